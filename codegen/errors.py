@@ -1,0 +1,45 @@
+"""The errors users see. Each message names the cause and the remedy."""
+
+from typing import Any
+
+
+class CodegenError(Exception):
+    """Base of every error this package raises."""
+
+
+class InputError(CodegenError, ValueError):
+    """A problem, option or file that cannot be used as given."""
+
+
+class UnknownNameError(InputError, KeyError):
+    """A name that the problem does not declare."""
+
+    __str__ = Exception.__str__  # KeyError would put the message in quotes.
+
+
+class ReductionError(InputError):
+    """The model has no slow manifold of the kind asked for."""
+
+
+class ToolError(CodegenError):
+    """A compiler, library or folder that is missing or does not work."""
+
+
+class SimulationError(CodegenError):
+    """The full model could not be integrated."""
+
+
+class SolveError(CodegenError):
+    """A solve that did not succeed. `solution` holds the last iterate."""
+
+    def __init__(self, message: str, status: str, solution: Any = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.solution = solution
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.status, self.solution)
+
+
+class CheckWarning(UserWarning):
+    """A solver was built, but it did not pass its check on the full model."""

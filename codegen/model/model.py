@@ -1,0 +1,166 @@
+"""The checked, frozen form of a problem, in the user's units."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Variable:
+    name: str
+    symbol: ca.SX
+    lower: float = -np.inf
+    upper: float = np.inf
+    scale: float | None = None
+    guess: float | None = None
+
+    @property
+    def start(self) -> float:
+        """The user's guess, else the middle of the bounds, else the allowed value nearest zero."""
+        if self.guess is not None:
+            return self.guess
+        if np.isfinite(self.lower) and np.isfinite(self.upper):
+            return (self.lower + self.upper) / 2
+        return float(np.clip(0.0, self.lower, self.upper))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class State(Variable):
+    initial: ca.SX  # A number, or an expression in parameters and free parameters.
+    fast: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Control(Variable):
+    previous: float | None = None  # The value before the horizon; None leaves the first move free.
+    max_move: float = np.inf
+    move_penalty: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Parameter:
+    name: str
+    symbol: ca.SX
+    values: Array  # One value, or one for each node.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Constraint:
+    name: str
+    expression: ca.SX
+    lower: float
+    upper: float
+    at: Literal["path", "end"] = "path"
+    window: tuple[float, float] = (0.0, 1.0)  # In fractions of the horizon.
+    penalty: float | None = None  # The price of a violation; None makes the constraint hard.
+
+
+def column(expressions: Iterable[ca.SX]) -> ca.SX:
+    """A dense SX column, also when it is empty."""
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *expressions))
+
+
+def symbols(items: Iterable[Variable | Parameter]) -> ca.SX:
+    return column(item.symbol for item in items)
+
+
+def names(items: Iterable[Variable | Parameter | Constraint]) -> list[str]:
+    return [item.name for item in items]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """z' = rhs(z, a, u, p, q, t) and 0 = residual(z, a, u, p, q, t), with costs and constraints.
+
+    z are the states, a the algebraic variables, u the controls, p the parameters and q the free
+    parameters. A free end time is one of the free parameters.
+    """
+
+    name: str
+    horizon: float  # The guess, when the end time is free.
+    grid: Array  # The nodes, in fractions of the horizon.
+    end_time: int | None  # Its place among the free parameters.
+    time: ca.SX
+    states: tuple[State, ...]
+    algebraics: tuple[Variable, ...]
+    controls: tuple[Control, ...]
+    parameters: tuple[Parameter, ...]
+    free: tuple[Variable, ...]
+    rhs: ca.SX
+    residual: ca.SX
+    running: ca.SX
+    final: ca.SX
+    constraints: tuple[Constraint, ...]
+    outputs: tuple[tuple[str, ca.SX], ...]
+
+    @property
+    def intervals(self) -> int:
+        return len(self.grid) - 1
+
+    @cached_property
+    def arguments(self) -> list[ca.SX]:
+        """[z, a, u, p, q, t]"""
+        groups = (self.states, self.algebraics, self.controls, self.parameters, self.free)
+        return [*(symbols(group) for group in groups), self.time]
+
+    def function(self, *expressions: ca.SX) -> ca.Function:
+        """The expressions as a function of (z, a, u, p, q, t)."""
+        return ca.Function("model", self.arguments, [ca.SX(e) for e in expressions])
+
+    def parameter_table(self) -> Array:
+        """The default value of each parameter (rows) at each node (columns)."""
+        table = np.empty((len(self.parameters), self.intervals + 1))
+        for row, parameter in zip(table, self.parameters, strict=True):
+            row[:] = parameter.values
+        return table
+
+    def initial_state(self, parameters: Array, free: Array) -> Array:
+        """The default initial state for the parameter values of the first node."""
+        return np.array(self._initial(parameters, free)).ravel()
+
+    @cached_property
+    def _initial(self) -> ca.Function:
+        initial = column(state.initial for state in self.states)
+        return ca.Function("initial", self.arguments[3:5], [initial])
+
+    def regridded(self, intervals: int) -> "Model":
+        """The same model on a finer or coarser grid of the same shape."""
+        if intervals == self.intervals:
+            return self
+        places = np.linspace(0, self.intervals, intervals + 1)
+        grid = np.interp(places, np.arange(self.intervals + 1), self.grid)
+        holder = np.floor(places + 1e-9).astype(int)
+        parameters = tuple(
+            replace(item, values=item.values[holder]) if len(item.values) > 1 else item
+            for item in self.parameters
+        )
+        return replace(self, grid=grid, parameters=parameters)
+
+    def duration(self, free: Sequence[float] | Array) -> float:
+        return self.horizon if self.end_time is None else float(free[self.end_time])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash that changes with every bit of every number, and with nothing else."""
+        expressions: list[ca.SX] = []
+
+        def plain(item: Any) -> Any:
+            if isinstance(item, ca.SX):
+                expressions.append(item)
+                return item.shape
+            if is_dataclass(item):
+                return [plain(getattr(item, field.name)) for field in fields(item)]
+            if isinstance(item, tuple):
+                return [plain(part) for part in item]
+            return item.tobytes().hex() if isinstance(item, np.ndarray) else item
+
+        description = repr(plain(self)) + self.function(column(expressions)).serialize()
+        return hashlib.sha256(description.encode(errors="backslashreplace")).hexdigest()

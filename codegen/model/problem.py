@@ -1,0 +1,339 @@
+"""The problem as users write it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+
+from codegen.errors import InputError
+from codegen.model import relations, validation, values
+from codegen.model.model import (
+    Array,
+    Constraint,
+    Control,
+    Model,
+    Parameter,
+    State,
+    Variable,
+    column,
+)
+
+MAX_INTERVALS = 100_000
+
+
+class Problem:
+    """An optimal control problem, in any units. Controls are constant on each interval.
+
+    Give `intervals` for a uniform grid, or `grid`: the node times from 0 to the horizon.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        horizon: float | None = None,
+        intervals: int | None = None,
+        *,
+        grid: Sequence[float] | Array | None = None,
+    ) -> None:
+        self.name = values.text(name, "The name of the problem")
+        self.horizon, self._grid = _time_grid(horizon, intervals, grid)
+        self.time = ca.SX.sym("t")
+        self._declared: dict[str, Variable | Parameter] = {}
+        self._algebraic_names: list[str] = []
+        self._end_time: str | None = None
+        self._outputs: dict[str, ca.SX] = {}
+        self._rates: dict[str, ca.SX] = {}
+        self._equations: list[ca.SX] = []
+        self._running = ca.SX(0)
+        self._final = ca.SX(0)
+        self._constraints: list[Constraint] = []
+
+    @property
+    def intervals(self) -> int:
+        return len(self._grid) - 1
+
+    def __getitem__(self, name: str) -> ca.SX:
+        """The symbol of that name, or the expression of an output."""
+        if name in self._outputs:
+            return ca.SX(self._outputs[name])
+        if name not in self._declared:
+            raise values.unknown_name(name, [*self._declared, *self._outputs], "symbol")
+        return ca.SX(self._declared[name].symbol)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._declared or name in self._outputs
+
+    def state(
+        self,
+        name: str,
+        initial: Any,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        fast: bool = False,
+        scale: float | None = None,
+    ) -> ca.SX:
+        """Declare a state. `initial` is a number or an expression in (free) parameters."""
+        common = self._variable(name, lower, upper, scale, None)
+        what = f"The initial value of {name!r}"
+        start = values.expression(initial, what)
+        if start.is_constant():
+            _check_inside(values.number(start, what), common, what)
+        return self._add(State(**common, initial=start, fast=bool(fast)))
+
+    def control(
+        self,
+        name: str,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        scale: float | None = None,
+        guess: float | None = None,
+        previous: float | None = None,
+        max_move: float | None = None,
+        move_penalty: float = 0.0,
+    ) -> ca.SX:
+        """Declare a control.
+
+        A move is the change from one interval to the next. Each is at most `max_move` in size and
+        adds `move_penalty * move**2` to the cost. The first counts only if `previous` is given.
+        """
+        common = self._variable(name, lower, upper, scale, guess)
+        if previous is not None:
+            common["previous"] = values.number(previous, f"The previous value of {name!r}")
+        if max_move is not None:
+            common["max_move"] = values.positive(max_move, f"max_move of {name!r}", infinite=True)
+        if values.number(move_penalty, f"move_penalty of {name!r}") != 0:
+            common["move_penalty"] = values.positive(move_penalty, f"move_penalty of {name!r}")
+        return self._add(Control(**common))
+
+    def parameter(self, name: str, value: Any) -> ca.SX:
+        """Declare a parameter that can change at run time: one number, or one for each node."""
+        symbol = self._new_symbol(name)
+        what = f"The value of {name!r}"
+        table = values.finite(values.profile(value, self.intervals + 1, what), what)
+        return self._add(Parameter(name=name, symbol=symbol, values=table))
+
+    def free_parameter(
+        self,
+        name: str,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        guess: float | None = None,
+        scale: float | None = None,
+    ) -> ca.SX:
+        """Declare a constant that the solver chooses."""
+        return self._add(Variable(**self._variable(name, lower, upper, scale, guess)))
+
+    def free_end_time(self, lower: float, upper: float | None = None, name: str = "tf") -> ca.SX:
+        """Let the solver choose the length of the horizon. `horizon` becomes its guess."""
+        if self._end_time is not None:
+            raise InputError(f"The end time is already free; use problem[{self._end_time!r}].")
+        values.positive(lower, "The lower bound of the end time")
+        guess = float(np.clip(self.horizon, *values.bounds(lower, upper, name)))
+        symbol = self.free_parameter(name, lower, upper, guess=guess)
+        self._end_time = name
+        return symbol
+
+    def algebraic(
+        self,
+        name: str,
+        guess: float = 0.0,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        scale: float | None = None,
+    ) -> ca.SX:
+        """Declare a variable that `equation` determines. `guess` selects among several roots."""
+        symbol = self._add(Variable(**self._variable(name, lower, upper, scale, guess)))
+        self._algebraic_names.append(name)
+        return symbol
+
+    def output(self, name: str, expression: Any) -> ca.SX:
+        """Name an expression, so that solutions and simulations report it."""
+        self._new_symbol(name)
+        self._outputs[name] = values.expression(expression, f"The output {name!r}")
+        return self[name]
+
+    def make_control(
+        self, name: str, lower: float | None = None, upper: float | None = None, **options: Any
+    ) -> ca.SX:
+        """Turn a parameter into a control, with its value as the guess. Options as in `control`."""
+        parameter = self._declared.get(name)
+        if not isinstance(parameter, Parameter):
+            known = [key for key, item in self._declared.items() if isinstance(item, Parameter)]
+            raise values.unknown_name(name, known, "parameter")
+        value = float(parameter.values[0])
+        options.setdefault("guess", float(np.clip(value, *values.bounds(lower, upper, name))))
+        checked = Problem(self.name, self.horizon, 1)
+        checked.control(name, lower, upper, **options)
+        self._declared[name] = replace(checked._declared[name], symbol=parameter.symbol)
+        for key, item in self._declared.items():
+            if isinstance(item, State) and ca.depends_on(item.initial, parameter.symbol):
+                initial = ca.substitute(item.initial, parameter.symbol, value)
+                self._declared[key] = replace(item, initial=initial)
+        return self[name]
+
+    def ode(self, state: ca.SX | str, rate: Any) -> None:
+        """Give the time derivative of a state."""
+        name = self._state_name(state)
+        if name in self._rates:
+            raise InputError(f"The state {name!r} already has an equation; give only one.")
+        self._rates[name] = values.expression(rate, f"The equation of {name!r}")
+
+    def equation(self, relation: Any) -> None:
+        """Add an algebraic equation of index 1: `a == b`, or an expression that must be zero."""
+        residual = values.expression(relation, "An algebraic equation")
+        if residual.op() in (ca.OP_LE, ca.OP_LT):
+            raise InputError("An algebraic equation needs ==; give inequalities to subject_to.")
+        equality = residual.op() == ca.OP_EQ
+        self._equations.append(residual.dep(0) - residual.dep(1) if equality else residual)
+
+    def minimize(self, running: Any = 0.0, final: Any = 0.0) -> None:
+        """Add the integral of `running` and the end value of `final` to the cost."""
+        terms = values.expression(running, "The running cost")
+        self._final = self._final + values.expression(final, "The final cost")
+        self._running = self._running + terms
+
+    def subject_to(
+        self,
+        relation: Any,
+        at: Literal["path", "end"] = "path",
+        *,
+        name: str | None = None,
+        during: tuple[Any, Any] | None = None,
+        penalty: float | None = None,
+    ) -> None:
+        """Add a constraint written with <=, >= or ==.
+
+        `during=(start, stop)` limits a path constraint to part of the horizon. `penalty` makes
+        the constraint soft: a violation costs that much per unit and, on the path, per time.
+        """
+        if at not in ("path", "end"):
+            raise InputError(f'at must be "path" or "end", not {at!r}.')
+        if during is not None and at == "end":
+            raise InputError('during applies to path constraints; remove it or at="end".')
+        window = (0.0, 1.0) if during is None else self._window(during)
+        price = None if penalty is None else values.positive(penalty, "The penalty")
+        for expression, lower, upper in relations.split(relation):
+            label = relations.label(expression, lower, upper) if name is None else name
+            constraint = Constraint(
+                name=values.text(label, "The name of a constraint"),
+                expression=expression,
+                lower=lower,
+                upper=upper,
+                at=at,
+                window=window,
+                penalty=price,
+            )
+            self._constraints.append(constraint)
+
+    def freeze(self, intervals: int | None = None) -> Model:
+        """The checked model, optionally on a grid with another number of intervals."""
+        declared = list(self._declared.values())
+        states = tuple(item for item in declared if isinstance(item, State))
+        for state in states:
+            if state.name not in self._rates:
+                raise InputError(
+                    f"The state {state.name!r} has no equation; add problem.ode({state.name}, ...)."
+                )
+        plain = [item for item in declared if type(item) is Variable]
+        free = tuple(item for item in plain if item.name not in self._algebraic_names)
+        end_time = next((i for i, item in enumerate(free) if item.name == self._end_time), None)
+        model = Model(
+            name=self.name,
+            horizon=self.horizon if end_time is None else free[end_time].start,
+            grid=self._grid,
+            end_time=end_time,
+            time=self.time,
+            states=states,
+            algebraics=tuple(item for item in plain if item.name in self._algebraic_names),
+            controls=tuple(item for item in declared if isinstance(item, Control)),
+            parameters=tuple(item for item in declared if isinstance(item, Parameter)),
+            free=free,
+            rhs=column(self._rates[state.name] for state in states),
+            residual=column(self._equations),
+            running=self._running,
+            final=self._final,
+            constraints=tuple(self._constraints),
+            outputs=tuple(self._outputs.items()),
+        )
+        validation.check(model)
+        if intervals is None:
+            return model
+        return model.regridded(values.count(intervals, "intervals", MAX_INTERVALS))
+
+    def _new_symbol(self, name: str) -> ca.SX:
+        if values.text(name, "A name") in self:
+            raise InputError(f"The name {name!r} is declared twice; rename one of the two.")
+        return ca.SX.sym(name)
+
+    def _variable(
+        self, name: str, lower: Any, upper: Any, scale: Any, guess: Any
+    ) -> dict[str, Any]:
+        common: dict[str, Any] = {"name": name, "symbol": self._new_symbol(name)}
+        common["lower"], common["upper"] = values.bounds(lower, upper, name)
+        if scale is not None:
+            common["scale"] = values.positive(scale, f"The scale of {name!r}")
+        if guess is not None:
+            common["guess"] = values.number(guess, f"The guess for {name!r}")
+            _check_inside(common["guess"], common, f"The guess for {name!r}")
+        return common
+
+    def _add(self, item: Variable | Parameter) -> ca.SX:
+        self._declared[item.name] = item
+        return self[item.name]
+
+    def _state_name(self, state: Any) -> str:
+        symbol = self[state] if isinstance(state, str) else state
+        if isinstance(symbol, ca.SX) and symbol.is_scalar() and symbol.is_symbolic():
+            item = self._declared.get(symbol.name())
+            if isinstance(item, State) and ca.is_equal(item.symbol, symbol):
+                return item.name
+        raise InputError(f"ode needs a state of this problem first, and {state} is not one.")
+
+    def _window(self, during: Any) -> tuple[float, float]:
+        if not isinstance(during, tuple | list) or len(during) != 2:
+            raise InputError(f"during must be a pair (start, stop), not {during!r}.")
+        start, stop = (self._fraction(values.expression(t, "A time in during")) for t in during)
+        if not start <= stop or start > 1 or stop < 0:
+            raise InputError("during must be (start, stop), in order and within the horizon.")
+        return max(start, 0.0), min(stop, 1.0)
+
+    def _fraction(self, time: ca.SX) -> float:
+        if self._end_time is None or time.is_zero():
+            return values.number(time, "A time in during", infinite=True) / self.horizon
+        one, two = (ca.substitute(time, self[self._end_time], ca.SX(t)) for t in (1, 2))
+        if not one.is_constant() or not math.isclose(2 * float(one), float(two)):
+            raise InputError(
+                "With a free end time tf, write during in multiples of it: (0, tf / 4)."
+            )
+        return float(one)
+
+
+def _check_inside(value: float, variable: dict[str, Any], what: str) -> None:
+    if not variable["lower"] <= value <= variable["upper"]:
+        raise InputError(
+            f"{what}, {value:g}, lies outside its bounds [{variable['lower']:g}, "
+            f"{variable['upper']:g}]; change the value or the bounds."
+        )
+
+
+def _time_grid(horizon: Any, intervals: Any, grid: Any) -> tuple[float, Array]:
+    if grid is None:
+        length = values.positive(horizon, "horizon")
+        return length, np.linspace(0, 1, values.count(intervals, "intervals", MAX_INTERVALS) + 1)
+    nodes = values.finite(values.array(grid, "grid"), "grid")
+    values.count(len(nodes) - 1, "The number of intervals in grid", MAX_INTERVALS)
+    if nodes[0] != 0 or not (np.diff(nodes) > 0).all():
+        raise InputError("grid must start at 0 and increase strictly.")
+    other_end = horizon is not None and not math.isclose(
+        values.number(horizon, "horizon"), nodes[-1]
+    )
+    if other_end or intervals not in (None, len(nodes) - 1):
+        raise InputError("grid disagrees with horizon or intervals; give the grid alone.")
+    return float(nodes[-1]), nodes / nodes[-1]

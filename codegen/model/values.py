@@ -1,0 +1,122 @@
+"""Checks of the single values that users pass in."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from codegen.errors import InputError, UnknownNameError
+from codegen.model.model import Array
+
+MAX_NAME_LENGTH = 200
+
+
+def text(value: Any, what: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{what} must be a non-empty string, not {value!r}.")
+    if len(value) > MAX_NAME_LENGTH:
+        raise InputError(f"{what} is longer than {MAX_NAME_LENGTH} characters; shorten it.")
+    if not value.isprintable():
+        raise InputError(f"{what} {value!r} contains an unprintable character; remove it.")
+    return value
+
+
+def number(value: Any, what: str, *, infinite: bool = False) -> float:
+    try:
+        if isinstance(value, str | bytes | complex) or (
+            isinstance(value, ca.SX) and not value.is_constant()
+        ):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError, RuntimeError, OverflowError):
+        raise InputError(f"{what} must be a number, not {value!r}.") from None
+    if math.isnan(result):
+        raise InputError(f"{what} is NaN; give a number.")
+    if math.isinf(result) and not infinite:
+        raise InputError(f"{what} is infinite; give a finite number.")
+    return result
+
+
+def positive(value: Any, what: str, *, infinite: bool = False) -> float:
+    result = number(value, what, infinite=infinite)
+    if result <= 0:
+        raise InputError(f"{what} must be positive, not {result:g}.")
+    return result
+
+
+def count(value: Any, what: str, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{what} must be a whole number, not {value!r}.")
+    if not 1 <= int(value) <= most:
+        raise InputError(f"{what} must be between 1 and {most}, not {value}.")
+    return int(value)
+
+
+def bounds(lower: Any, upper: Any, name: str) -> tuple[float, float]:
+    low = (
+        -math.inf if lower is None else number(lower, f"The lower bound of {name!r}", infinite=True)
+    )
+    high = (
+        math.inf if upper is None else number(upper, f"The upper bound of {name!r}", infinite=True)
+    )
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(
+            f"The bounds of {name!r} are crossed: no number lies between lower={low:g} and "
+            f"upper={high:g}. Swap or correct them."
+        )
+    return low, high
+
+
+def array(values: Any, what: str) -> Array:
+    """A fresh, contiguous float array of one dimension. It may hold NaN."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "biuf":
+            raise TypeError
+    except Exception:  # CasADi symbols raise a bare Exception here.
+        raise InputError(f"{what} must be a number or a list of numbers, not {values!r}.") from None
+    if sum(length > 1 for length in given.shape) > 1:
+        raise InputError(f"{what} must be a flat list, not an array of shape {given.shape}.")
+    return np.array(given, dtype=float).ravel()
+
+
+def profile(values: Any, length: int, what: str) -> Array:
+    """One value, or `length` of them. It may hold NaN."""
+    result = array(values, what)
+    if len(result) not in (1, length):
+        raise InputError(f"{what} has {len(result)} values; give one number or {length} values.")
+    return result
+
+
+def finite(values: Array, what: str) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(f"{what} contains NaN or infinity; give finite numbers.")
+    return values
+
+
+def expression(value: Any, what: str) -> ca.SX:
+    if isinstance(value, ca.MX):
+        raise InputError(f"{what} is a CasADi MX; build it from the problem's own SX symbols.")
+    try:
+        if isinstance(value, str):
+            raise TypeError
+        result = ca.SX(value)
+    except (TypeError, NotImplementedError, RuntimeError):
+        raise InputError(f"{what} must be a number or an expression, not {value!r}.") from None
+    if result.shape != (1, 1):
+        raise InputError(f"{what} must be a scalar, not of shape {result.shape}.")
+    return ca.densify(result)
+
+
+def unknown_name(name: Any, known: Iterable[str], kind: str) -> UnknownNameError:
+    choices = list(known)
+    close = difflib.get_close_matches(str(name), choices, n=1)
+    listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {listed}."
+    return UnknownNameError(
+        f"There is no {kind} named {name!r}. {hint if choices else 'None is declared.'}"
+    )

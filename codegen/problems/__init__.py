@@ -1,0 +1,1 @@
+"""The bundled problems. Each is a file as a user would write it."""

@@ -1,0 +1,1 @@
+"""From the full model to slow dynamics on a manifold."""

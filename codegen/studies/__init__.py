@@ -1,0 +1,1 @@
+"""What users do with problems and solvers: simulate, replay, compare, control and sweep."""

@@ -1,0 +1,84 @@
+"""Trajectories of the full model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from codegen.errors import InputError
+from codegen.model import values
+from codegen.model.integration import Integrator
+from codegen.model.model import Array, Model, column, names
+from codegen.model.problem import Problem
+from codegen.model.series import Series
+
+MAX_TIMES = 1_000_000
+
+
+def simulate(
+    problem: Problem,
+    times: Any,
+    controls: Mapping[str, Any] | None = None,
+    *,
+    initial: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> Series:
+    """Integrate the full model from t = 0 and give every named quantity at `times`.
+
+    A control is one number or one for each interval of the problem; it defaults to its guess.
+    `parameters` also sets free parameters. Inputs keep their last value beyond the horizon.
+    """
+    model = problem.freeze()
+    wanted = values.finite(values.array(times, "times"), "times")
+    values.count(len(wanted), "The number of times", MAX_TIMES)
+    if wanted[0] < 0 or (np.diff(wanted) < 0).any():
+        raise InputError("times must start at 0 or later and must not decrease.")
+    control_table, parameter_table, free = _inputs(model, controls or {}, parameters or {})
+    start = model.initial_state(parameter_table[:, 0], free)
+    for name, value in (initial or {}).items():
+        if name not in names(model.states):
+            raise values.unknown_name(name, names(model.states), "state")
+        start[names(model.states).index(name)] = values.number(value, f"The state {name!r}")
+
+    nodes = model.grid * model.duration(free)
+    changed = np.diff(np.vstack([control_table, parameter_table]), axis=1).any(axis=0)
+    switches = nodes[1:][changed & (nodes[1:] < wanted[-1])]
+    breaks = np.unique(np.concatenate([[0.0], wanted, switches]))
+    holder = np.searchsorted(nodes, breaks * (1 + 1e-12), side="right") - 1
+    breaks = np.append(breaks, breaks[-1])  # An empty last segment, so each time starts one.
+    path = Integrator(model).run(
+        breaks, start, control_table[:, holder], parameter_table[:, holder], free
+    )
+    path = path.select(2 * np.searchsorted(breaks, wanted))
+    groups = (model.states, model.algebraics, model.controls, model.parameters, model.free)
+    labels = [name for group in groups for name in names(group)]
+    labels += [name for name, _ in model.outputs]
+    outputs = path.evaluate(model, column(value for _, value in model.outputs))
+    return Series(wanted, dict(zip(labels, np.vstack([*path.arguments[:5], outputs]), strict=True)))
+
+
+def _inputs(
+    model: Model, controls: Mapping[str, Any], parameters: Mapping[str, Any]
+) -> tuple[Array, Array, Array]:
+    """Controls and parameters at each node, and the free parameters."""
+    starts = np.array([control.start for control in model.controls])
+    control_table = np.tile(starts[:, None], model.intervals + 1)
+    for name, given in controls.items():
+        if name not in names(model.controls):
+            raise values.unknown_name(name, names(model.controls), "control")
+        what = f"The control {name!r}"
+        row = control_table[names(model.controls).index(name)]
+        row[:-1] = values.finite(values.profile(given, model.intervals, what), what)
+        row[-1] = row[-2]
+    parameter_table = model.parameter_table()
+    free = np.array([item.start for item in model.free])
+    for name, given in parameters.items():
+        what = f"The parameter {name!r}"
+        if name in names(model.free):
+            free[names(model.free).index(name)] = values.number(given, what)
+        elif name in names(model.parameters):
+            table = values.finite(values.profile(given, model.intervals + 1, what), what)
+            parameter_table[names(model.parameters).index(name)] = table
+        else:
+            raise values.unknown_name(name, names((*model.parameters, *model.free)), "parameter")
+    return control_table, parameter_table, free
