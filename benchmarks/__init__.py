@@ -1,0 +1,1 @@
+"""Speed, robustness and scaling of the solvers. Run as `python -m benchmarks`."""
