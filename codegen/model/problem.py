@@ -182,8 +182,16 @@ class Problem:
         """Give the time derivative of a state."""
         name = self._state_name(state)
         if name in self._rates:
-            raise InputError(f"The state {name!r} already has an equation; give only one.")
-        self._rates[name] = values.expression(rate, f"The equation of {name!r}")
+            raise InputError(
+                f"The state {name!r} already has an equation; give only one, or use add_rate."
+            )
+        self.add_rate(name, rate)
+
+    def add_rate(self, state: ca.SX | str, term: Any) -> None:
+        """Add a term, such as a source, to the time derivative of a state."""
+        name = self._state_name(state)
+        rate = values.expression(term, f"The equation of {name!r}")
+        self._rates[name] = self._rates.get(name, 0) + rate
 
     def equation(self, relation: Any) -> None:
         """Add an algebraic equation of index 1: `a == b`, or an expression that must be zero."""

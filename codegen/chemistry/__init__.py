@@ -1,0 +1,1 @@
+"""Problems from reaction networks, SBML files and Cantera mechanisms."""

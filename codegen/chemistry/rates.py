@@ -1,0 +1,49 @@
+"""Rate laws."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import casadi as ca
+
+from codegen.model import values
+
+GAS_CONSTANT = 8.31446261815324  # J/(mol K)
+_LONGEST_PRODUCT = 8
+# Far below one molecule in any usual unit, and large enough that third derivatives stay finite.
+_TRACE = 1e-30
+
+
+def arrhenius(
+    factor: Any,
+    energy: Any,
+    temperature: Any,
+    *,
+    exponent: Any = 0.0,
+    gas_constant: float = GAS_CONSTANT,
+) -> ca.SX:
+    """factor * T**exponent * exp(-energy / (gas_constant * T)), with T in kelvin.
+
+    The energy is in J/mol. For other units give `gas_constant`: 1 if the energy is in kelvin.
+    """
+    kelvin = values.expression(temperature, "The temperature")
+    if kelvin.is_constant():
+        values.positive(kelvin, "The temperature in kelvin")
+    activation = values.expression(energy, "The activation energy")
+    activation = activation / values.positive(gas_constant, "gas_constant")
+    power = kelvin ** values.expression(exponent, "The temperature exponent")
+    return values.expression(factor, "The Arrhenius factor") * power * ca.exp(-activation / kelvin)
+
+
+def mass_action(constant: ca.SX, factors: Iterable[tuple[ca.SX, float]]) -> ca.SX:
+    """The constant times each concentration to its order."""
+    rate = constant
+    for concentration, order in factors:
+        if order != int(order) or order < 0:
+            # A plain power has no slope at zero and no value just below, where solvers also look.
+            rate = rate * concentration * (concentration**2 + _TRACE**2) ** ((order - 1) / 2)
+        elif order > _LONGEST_PRODUCT:
+            rate = rate * concentration**order
+        else:
+            for _ in range(int(order)):
+                rate = rate * concentration
+    return rate

@@ -1,0 +1,191 @@
+"""A well-mixed reactor that writes the balances of its species into a problem."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import casadi as ca
+
+from codegen.chemistry.equations import Equation, parse
+from codegen.chemistry.rates import mass_action
+from codegen.errors import InputError
+from codegen.model import values
+from codegen.model.problem import Problem
+
+_LIGHT = ("hv", "hν")
+
+
+class Reactor:
+    """Species are concentrations, and states of the problem: `problem["A"]`.
+
+    `initial` gives their starting values; a species first met in `feed` or in a reaction starts
+    at zero. `inflow` and `outflow` are volumes per time, and `feed` holds the concentrations in
+    the inflow. Where the two flows differ the volume becomes the state "V", unless `volume` is a
+    state already. `fast` names species of `initial`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        initial: Mapping[str, Any] | None = None,
+        *,
+        volume: Any = 1.0,
+        inflow: Any = 0.0,
+        feed: Mapping[str, Any] | None = None,
+        outflow: Any = 0.0,
+        fast: Iterable[str] = (),
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"Reactor needs a codegen.Problem first, not {problem!r}.")
+        self._problem = problem
+        self._heat = ca.SX(0)
+        self._heat_is_used = False
+        starts, self._feed = _amounts(initial, "initial"), _amounts(feed, "feed")
+        marked = [fast] if isinstance(fast, str) else list(fast)
+        for name in marked:
+            if name not in starts:
+                raise values.unknown_name(name, starts, "species in initial")
+        entering = _not_negative(inflow, "inflow")
+        if self._feed and entering.is_zero():
+            raise InputError("feed has no effect without a flow; give inflow= as well.")
+        self._dilution = entering / self._volume(
+            volume, entering, _not_negative(outflow, "outflow")
+        )
+        self._species: set[str] = set()
+        for name, value in starts.items():
+            self.species(name, value, fast=name in marked)
+        self._include(self._feed)
+        for name in self._feed.keys() - self._species:
+            raise InputError(f"{name!r} is in the feed but is no state; rename one of the two.")
+
+    def species(self, name: str, initial: Any = 0.0, **options: Any) -> ca.SX:
+        """Declare a species before its first reaction, with the options of `Problem.state`."""
+        start = _not_negative(initial, f"The initial value of {name!r}")
+        symbol = self._problem.state(name, start, **options)
+        self._include([name])
+        return symbol
+
+    def reaction(
+        self,
+        equation: str,
+        forward: Any = None,
+        backward: Any = None,
+        *,
+        rate: Any = None,
+        enthalpy: Any = None,
+    ) -> ca.SX:
+        """Add a reaction such as "S + E <=> C", and return its net rate.
+
+        Give the mass-action constants `forward` and, if it is reversible, `backward`; or give the
+        whole net `rate`. `enthalpy` is the enthalpy of reaction, negative if heat is released.
+        A parameter, control or output in the equation counts in the rate but is not consumed.
+        """
+        parsed = parse(equation, self._problem)
+        laws = _rate_laws(equation, parsed, forward, backward, rate)
+        if rate is None:
+            self._check_partners(equation, parsed)
+        if enthalpy is not None:
+            enthalpy = values.expression(enthalpy, f"The enthalpy of {equation!r}")
+            if self._heat_is_used:
+                raise InputError(
+                    f"reactor.heat was read before {equation!r} was added, and so lacks its heat. "
+                    "Write the energy balance after the last reaction."
+                )
+        participants = parsed.reactants | parsed.products
+        self._include(participants)
+        net = laws[0] if rate is not None else self._mass_action(laws[0], parsed.reactants)
+        if backward is not None:
+            net = net - self._mass_action(laws[1], parsed.products)
+        for name in participants:
+            change = parsed.products.get(name, 0.0) - parsed.reactants.get(name, 0.0)
+            if name in self._species:
+                self._problem.add_rate(name, change * net)
+        if enthalpy is not None:
+            self._heat = self._heat - enthalpy * net
+        return ca.SX(net)
+
+    @property
+    def heat(self) -> ca.SX:
+        """The heat that the reactions release, per volume and time."""
+        if self._heat.is_zero():
+            raise InputError("No reaction releases heat yet; add reactions with enthalpy= first.")
+        self._heat_is_used = True
+        return ca.SX(self._heat)
+
+    def _volume(self, given: Any, inflow: ca.SX, outflow: ca.SX) -> ca.SX:
+        volume = values.expression(given, "volume")
+        if volume.is_constant():
+            values.positive(volume, "volume")
+        balanced = ca.is_equal(inflow, outflow, 10)
+        if not self._is_state(volume):
+            if balanced:
+                return volume
+            if "V" in self._problem:
+                raise InputError(
+                    "The flows differ, so the volume changes, but the name 'V' is taken. "
+                    'Pass a state: volume=problem.state("volume", initial=...).'
+                )
+            volume = self._problem.state("V", volume, lower=0)
+        self._problem.add_rate(volume, 0 if balanced else inflow - outflow)
+        return volume
+
+    def _include(self, names: Iterable[str]) -> None:
+        """Make species of new names and of the user's own states, and let the inflow act on them."""
+        for name in names:
+            if name not in self._problem:
+                self._problem.state(name, 0.0)
+            if name not in self._species and self._is_state(name):
+                self._species.add(name)
+                excess = self._feed.get(name, 0.0) - self._problem[name]
+                self._problem.add_rate(name, self._dilution * excess)
+
+    def _is_state(self, item: ca.SX | str) -> bool:
+        try:
+            self._problem.add_rate(item, 0)  # Only a state accepts a term.
+        except InputError:
+            return False
+        return True
+
+    def _mass_action(self, constant: ca.SX, side: dict[str, float]) -> ca.SX:
+        return mass_action(constant, ((self._problem[name], n) for name, n in side.items()))
+
+    def _check_partners(self, equation: str, parsed: Equation) -> None:
+        """As new species, light and third bodies would stay at zero and stop the reaction."""
+        for name in parsed.reactants:
+            third_body = name == "M" and parsed.products.get(name) == parsed.reactants[name]
+            if (third_body or name in _LIGHT) and name not in self._problem:
+                raise InputError(
+                    f"{name!r} in {equation!r} has no value. Leave it out, or declare it first "
+                    f"with problem.parameter({name!r}, ...) or problem.output({name!r}, ...)."
+                )
+
+
+def _rate_laws(text: str, parsed: Equation, forward: Any, backward: Any, rate: Any) -> list[ca.SX]:
+    """[rate], [forward] or [forward, backward]"""
+    if rate is not None:
+        if forward is not None or backward is not None:
+            raise InputError(f"{text!r} has both rate= and a rate constant; give only one.")
+        return [values.expression(rate, f"The rate of {text!r}")]
+    if forward is None:
+        raise InputError(f"{text!r} has no rate; give forward= for mass action, or rate=.")
+    if parsed.reversible and backward is None:
+        raise InputError(f"{text!r} is reversible; give backward=, or write it with ->.")
+    if not parsed.reversible and backward is not None:
+        raise InputError(f"{text!r} runs one way; remove backward=, or write it with <=>.")
+    constants = [forward] if backward is None else [forward, backward]
+    return [_not_negative(constant, f"A rate constant of {text!r}") for constant in constants]
+
+
+def _amounts(given: Any, what: str) -> dict[str, ca.SX]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f'{what} must be a dict such as {{"A": 1.0}}, not {given!r}.')
+    return {
+        name: _not_negative(value, f"The {what} value of {name!r}")
+        for name, value in (given or {}).items()
+    }
+
+
+def _not_negative(value: Any, what: str) -> ca.SX:
+    result = values.expression(value, what)
+    if result.is_constant() and values.number(result, what) < 0:
+        raise InputError(f"{what} is negative ({float(result):g}); give zero or more.")
+    return result
