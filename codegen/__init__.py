@@ -1,7 +1,9 @@
 """Compiled real-time solvers for stiff chemical optimal control problems."""
 
+from codegen.chemistry.gas.importer import from_cantera
 from codegen.chemistry.rates import arrhenius
 from codegen.chemistry.reactor import Reactor
+from codegen.chemistry.sbml import from_sbml
 from codegen.errors import CheckWarning, CodegenError, SolveError
 from codegen.model.problem import Problem
 from codegen.studies.simulate import simulate
@@ -13,5 +15,7 @@ __all__ = [
     "Reactor",
     "SolveError",
     "arrhenius",
+    "from_cantera",
+    "from_sbml",
     "simulate",
 ]

@@ -1,0 +1,5 @@
+"""Problems from SBML files: document -> components -> dynamics -> problem."""
+
+from codegen.chemistry.sbml.importer import from_sbml
+
+__all__ = ["from_sbml"]

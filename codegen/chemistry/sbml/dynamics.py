@@ -1,0 +1,170 @@
+"""The role of each id: parameter, state, algebraic variable, or a formula in those."""
+
+import math
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+
+from codegen.chemistry.sbml.components import Components, Reaction
+from codegen.chemistry.sbml.formulas import TIME, rate_name
+from codegen.chemistry.sbml.substitution import expanded, names_in, substituted
+from codegen.errors import InputError
+from codegen.model.model import Array, column
+from codegen.model.newton import find_root
+
+
+@dataclass(eq=False)
+class Dynamics:
+    """Formulas may refer to `derived` names; `start` holds formulas in parameters alone."""
+
+    parameters: dict[str, float] = field(default_factory=dict)
+    rates: dict[str, ca.SX] = field(default_factory=dict)  # Of the states.
+    guesses: dict[str, float] = field(default_factory=dict)  # Of the algebraic variables.
+    residuals: list[ca.SX] = field(default_factory=list)
+    derived: dict[str, ca.SX] = field(default_factory=dict)
+    start: dict[str, ca.SX] = field(default_factory=dict)
+
+    def at_start(self, expression: ca.SX) -> Array:
+        """The value at time zero, with the parameters of the file."""
+        value = substituted(substituted(expression, self.start), self.parameters)
+        require_values(value)
+        return np.array(ca.evalf(value))
+
+
+def require_values(expression: ca.SX, known: frozenset[str] = frozenset()) -> None:
+    for name in (name for name in names_in(expression) if name not in known):
+        if name.startswith("rateOf("):
+            raise InputError(
+                f"{name} is not supported, because an assignment rule, an algebraic rule or a "
+                "fast reaction determines that id or its compartment. Write the rate out."
+            )
+        raise InputError(f"{name!r} has no value. Give it one, or an initial assignment.")
+
+
+def amount_name(species: str) -> str:
+    return f"{species}.amount"
+
+
+def production(parts: Components, reactions: list[Reaction]) -> dict[str, ca.SX]:
+    """The amount of each species that these reactions make per time."""
+    made: dict[str, ca.SX] = {}
+    for reaction in reactions:
+        for species, change in reaction.changes.items():
+            made[species] = made.get(species, 0) + change * parts.symbols[reaction.name]
+    return made
+
+
+def assign_roles(parts: Components) -> Dynamics:
+    """The dynamics with every reaction at its written rate, fast or not."""
+    made = production(parts, parts.reactions)
+    unknowns = _algebraic_unknowns(parts, set(made))
+    system = Dynamics(derived=dict(parts.assigned), residuals=list(parts.residuals))
+    implicit = parts.assigned.keys() | unknowns  # Their rates of change are not written down.
+    start = parts.declared | parts.initial | parts.assigned | {TIME: ca.SX(0)}
+    fixed = []
+    for name in (name for name in parts.quantities if name not in implicit):
+        home, value, volume = parts.volumes.get(name), parts.symbols[name], parts.volume(name)
+        amount_rate = made.get(name, ca.SX(0))
+        if name in parts.rates:
+            system.rates[name] = parts.rates[name]
+        elif name in parts.constant:
+            fixed.append(name)
+        elif home in implicit:
+            system.rates[amount_name(name)] = amount_rate
+            system.derived[name] = parts.symbols[amount_name(name)] / volume
+            start[amount_name(name)] = value * volume
+        elif home in parts.rates:
+            system.rates[name] = (amount_rate - value * parts.rates[home]) / volume
+        elif name in parts.floating:
+            system.rates[name] = amount_rate / volume
+        else:
+            fixed.append(name)
+    slopes = dict.fromkeys(fixed, ca.SX(0)) | system.rates
+    slopes = {
+        rate_name(key): rate for key, rate in slopes.items() if rate_name(key) in parts.symbols
+    }
+    system.derived |= slopes
+    start |= slopes
+
+    guesses = {name: start.pop(name, ca.SX(1)) for name in unknowns}
+    _choose_parameters(parts, system, fixed, start, unknowns)
+    if unknowns:
+        _solve_algebraic_rules(parts, system, guesses)
+    system.derived |= {
+        name: system.start[name]
+        for name in fixed
+        if name in system.start and name not in system.parameters
+    }
+    return system
+
+
+def _choose_parameters(
+    parts: Components,
+    system: Dynamics,
+    fixed: list[str],
+    start: dict[str, ca.SX],
+    unknowns: list[str],
+) -> None:
+    """Constants with a finite value of their own; the rest follow them through `start`."""
+    numbers = expanded(start, "initial values")
+    for name in fixed:
+        if name not in start or name in parts.stoichiometries:
+            continue
+        own = name not in parts.initial or start[name].is_constant()
+        if own and numbers[name].is_constant() and math.isfinite(float(numbers[name])):
+            system.parameters[name] = float(numbers[name])
+            del start[name]
+    system.start = expanded(start, "initial values")
+
+
+def _algebraic_unknowns(parts: Components, reacting: set[str]) -> list[str]:
+    """One id for each algebraic rule, among those that nothing else determines."""
+    if not parts.residuals:
+        return []
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    taken = parts.constant | reacting | parts.assigned.keys() | parts.rates.keys()
+    free = [name for name in parts.quantities if name not in taken]
+    free.sort(key=lambda name: name in parts.declared or name in parts.initial)
+    residuals = substituted(column(parts.residuals), expanded(parts.assigned, "rules"))
+    rows, places = ca.jacobian_sparsity(
+        residuals, column(parts.symbols[name] for name in free)
+    ).get_triplet()
+    uses = csr_matrix(([1] * len(rows), (rows, places)), shape=(len(parts.residuals), len(free)))
+    matched = maximum_bipartite_matching(uses, perm_type="column")
+    for rule in np.flatnonzero(matched < 0):
+        raise InputError(
+            f"algebraic rule {rule + 1} has no id left to determine. Remove it, or give its "
+            'unknown constant="false".'
+        )
+    return [free[place] for place in sorted(matched)]
+
+
+def _solve_algebraic_rules(parts: Components, system: Dynamics, guesses: dict[str, ca.SX]) -> None:
+    """Finds the unknowns at time zero, since other initial values may depend on them."""
+    unknowns = column(parts.symbols[name] for name in guesses)
+    residuals = substituted(substituted(column(parts.residuals), system.start), system.parameters)
+    require_values(residuals, frozenset(guesses))
+    function = ca.Function("rules", [unknowns], [residuals, ca.jacobian(residuals, unknowns)])
+
+    def rules(point: Array) -> tuple[Array, Array]:
+        residual, jacobian = function(point)
+        return np.array(residual).ravel(), np.array(jacobian)
+
+    stated = substituted(substituted(column(guesses.values()), system.start), system.parameters)
+    ones = np.ones(len(guesses))
+    given = np.array(ca.evalf(substituted(stated, dict.fromkeys(names_in(stated), 1.0)))).ravel()
+    for guess, scale in ((given, None), (given, ones), (ones, ones)):
+        if (root := find_root(rules, guess, scale)) is not None:
+            break
+    else:
+        raise InputError(
+            f"the algebraic rules for {', '.join(map(repr, guesses))} have no regular solution "
+            "near the initial values. Give better initial values, or correct the rules."
+        )
+    system.guesses = dict(zip(guesses, root.tolist(), strict=True))
+    values = substituted(column(system.start.values()), system.guesses)
+    system.start = dict(zip(system.start, ca.vertsplit(values), strict=True))
+    system.start |= {name: ca.SX(value) for name, value in system.guesses.items()}

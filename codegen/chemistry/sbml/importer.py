@@ -1,0 +1,72 @@
+"""From an SBML file to a problem."""
+
+import math
+import os
+
+import casadi as ca
+
+from codegen.chemistry.sbml.components import Components, read_components
+from codegen.chemistry.sbml.document import parse
+from codegen.chemistry.sbml.dynamics import Dynamics, assign_roles, require_values
+from codegen.chemistry.sbml.equilibria import equilibrate
+from codegen.chemistry.sbml.formulas import TIME
+from codegen.chemistry.sbml.substitution import expanded, substituted
+from codegen.errors import InputError
+from codegen.model.model import column
+from codegen.model.problem import Problem
+from codegen.model.values import MAX_NAME_LENGTH
+from codegen.textfiles import read_text
+
+MAX_BYTES = 50_000_000
+
+
+def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: int = 40) -> Problem:
+    """The model of an SBML Level 2 or 3 file, without controls or a cost.
+
+    `problem[id]` and `simulate(problem, times)[id]` give the value that an id has in formulas.
+    Constants are parameters, and a local parameter is named "reaction.parameter".
+    """
+    problem = Problem("sbml", horizon, intervals)
+    text = read_text(path, "SBML file", MAX_BYTES)
+    try:
+        document = parse(text)
+        problem.name = document.getModel().getId()[:MAX_NAME_LENGTH] or problem.name
+        parts = read_components(document.getModel())
+        system = assign_roles(parts)
+        equilibrate(parts, system)
+        _declare(problem, parts, system)
+        problem.freeze()  # So that a fault is reported with the name of the file.
+    except InputError as error:
+        raise InputError(f"In the SBML file {str(path)!r}, {error}") from None
+    return problem
+
+
+def _declare(problem: Problem, parts: Components, system: Dynamics) -> None:
+    symbols = {name: problem.parameter(name, value) for name, value in system.parameters.items()}
+    initials = substituted(column(parts.symbols[name] for name in system.rates), system.start)
+    require_values(initials, frozenset(symbols))
+    for name, initial in zip(system.rates, _split(initials, symbols), strict=True):
+        symbols[name] = problem.state(name, initial)
+    symbols |= {name: problem.algebraic(name, guess) for name, guess in system.guesses.items()}
+    symbols[TIME] = problem.time
+
+    formulas = expanded(system.derived, "rules")
+    outputs = [name for name in parts.quantities if name in formulas]
+    # One substitution for all, so that each rate stays one expression that the equations share.
+    stacked = [*system.rates.values(), *system.residuals, *(parts.symbols[n] for n in outputs)]
+    everything = substituted(column(stacked), formulas)
+    require_values(everything, frozenset(symbols))
+    expressions = iter(_split(everything, symbols))
+    for name in system.rates:
+        problem.ode(name, next(expressions))
+    for _ in system.residuals:
+        problem.equation(next(expressions))
+    for name, value in zip(outputs, expressions, strict=True):
+        if value.is_constant() and math.isnan(float(value)):
+            # SBML allows the value NaN, while a problem takes a literal NaN for a mistake.
+            value = ca.log(-1 - problem.time**2)
+        problem.output(name, value)
+
+
+def _split(expressions: ca.SX, symbols: dict[str, ca.SX]) -> list[ca.SX]:
+    return [ca.SX(item) for item in substituted(expressions, symbols).nonzeros()]
