@@ -10,7 +10,7 @@ from codegen.model import values
 GAS_CONSTANT = 8.31446261815324  # J/(mol K)
 _LONGEST_PRODUCT = 8
 # Far below one molecule in any usual unit, and large enough that third derivatives stay finite.
-_TRACE = 1e-30
+TRACE = 1e-30
 
 
 def arrhenius(
@@ -40,7 +40,8 @@ def mass_action(constant: ca.SX, factors: Iterable[tuple[ca.SX, float]]) -> ca.S
     for concentration, order in factors:
         if order != int(order) or order < 0:
             # A plain power has no slope at zero and no value just below, where solvers also look.
-            rate = rate * concentration * (concentration**2 + _TRACE**2) ** ((order - 1) / 2)
+            present = ca.fmax(concentration, 0)
+            rate = rate * present * (present**2 + TRACE**2) ** ((order - 1) / 2)
         elif order > _LONGEST_PRODUCT:
             rate = rate * concentration**order
         else:

@@ -117,6 +117,12 @@ class Reactor:
             values.positive(volume, "volume")
         balanced = ca.is_equal(inflow, outflow, 10)
         if not self._is_state(volume):
+            if ca.depends_on(volume, self._problem.time) or any(
+                map(self._is_state, ca.symvar(volume))
+            ):
+                raise InputError(
+                    "volume must be a constant or a state; let it change by inflow= and outflow=."
+                )
             if balanced:
                 return volume
             if "V" in self._problem:
@@ -129,7 +135,7 @@ class Reactor:
         return volume
 
     def _include(self, names: Iterable[str]) -> None:
-        """Make species of new names and of the user's own states, and let the inflow act on them."""
+        """New names and the user's own states become species, on which the inflow acts."""
         for name in names:
             if name not in self._problem:
                 self._problem.state(name, 0.0)

@@ -1,0 +1,154 @@
+"""Hands Cantera checked UTF-8 copies of a mechanism's files."""
+
+import contextlib
+import io
+import os
+import re
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+from codegen.chemistry.gas.limits import MAX_BYTES, check_yaml
+from codegen.errors import InputError, ToolError
+from codegen.textfiles import read_text
+
+MAX_FILES = 20
+_LONGEST_COMPLAINT = 1500
+_YAML = re.compile(r"""^["']?phases["']? *:""", re.MULTILINE)
+_CHEMKIN = re.compile(r"^[ \t]*(ELEM(ENTS)?|SPEC(IES)?|REAC(TIONS?)?)\b", re.MULTILINE | re.I)
+_CHEMKIN_THERMO = re.compile(r"^[ \t]*THERMO?\b", re.MULTILINE | re.I)
+# The file in an entry such as "- gri30.yaml/species: all".
+_REFERENCE = re.compile(r"""(?:- +|[\[{,] *)["']?([^][{},:#"'\n]{1,250}?\.ya?ml)(?=/[\w-])""")
+_IDEAL_PHASE = re.compile(r"name: *(.{1,200})\n +thermo: *ideal-gas")
+
+
+def load_gas(path: Any, phase: str | None, thermo: Any) -> Any:
+    """The ideal-gas phase of a YAML or Chemkin file, as a cantera.Solution."""
+    try:
+        import cantera
+    except ImportError:
+        raise ToolError(
+            "Reading this mechanism needs Cantera. Install it: pip install 'sim-codegen[cantera]'"
+        ) from None
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        copies = _Copies(Path(folder), cantera.get_data_directories())
+        source = copies.find(path, Path())
+        text = read_text(source, "mechanism file", MAX_BYTES)
+        label = f"The mechanism file {str(path)!r}"
+        if Path(source).suffix.lower() not in (".yaml", ".yml") and not _YAML.search(text):
+            copy = copies.chemkin(Path(source), text, thermo, label)
+        elif thermo is None:
+            copy = copies.yaml(Path(source), text)
+        else:
+            raise InputError(f"{label} is YAML and holds its own thermodynamics; remove thermo=.")
+        try:
+            gas = cantera.Solution(str(copy), phase or "", transport_model=None)
+        except (RuntimeError, ValueError, TypeError) as error:
+            choice = _other_phases(text, phase) if phase else ""
+            raise InputError(
+                f"{label} was refused. Correct it{choice}. Cantera says:\n"
+                f"{copies.restore(complaint(error))}"
+            ) from None
+    if gas.thermo_model != "ideal-gas":
+        raise InputError(
+            f"The phase {gas.name!r} uses the model {gas.thermo_model!r}, which is not supported. "
+            f"Use an ideal-gas mechanism{_other_phases(text, gas.name)}."
+        )
+    if not gas.n_reactions:
+        raise InputError(
+            f"The phase {gas.name!r} has no reactions. Give it reactions and the entry "
+            f"'kinetics: gas'{_other_phases(text, gas.name)}."
+        )
+    return gas
+
+
+def complaint(error: Exception) -> str:
+    """Cantera's message without its banner."""
+    text = re.sub(r"(?m)^(\*{10,}|\w+ thrown by .*)$", "", str(error))
+    return re.sub(r"\n\s*\n", "\n", text).strip()[:_LONGEST_COMPLAINT]
+
+
+def _other_phases(text: str, current: str) -> str:
+    names = [name for name in _IDEAL_PHASE.findall(text) if name != current]
+    return f", or choose phase= from: {', '.join(names[:20])}" if names else ""
+
+
+class _Copies:
+    def __init__(self, folder: Path, data_folders: list[str]) -> None:
+        self._folder = folder
+        self._data_folders = data_folders
+        self._copies: dict[Path, Path] = {}
+
+    def find(self, path: Any, beside: Path) -> Any:
+        """The file in that folder or among Cantera's data; else `path`, which will be refused."""
+        if not isinstance(path, str | os.PathLike):
+            return path
+        name, folders = os.path.expanduser(path), [str(beside), *self._data_folders]
+        places = (Path(folder, name) for folder in folders)
+        return next(filter(os.path.exists, places), path)
+
+    def yaml(self, source: Path, text: str) -> Path:
+        """The copy of a YAML file, which refers to copies of the files that it draws on."""
+        check_yaml(text, f"The mechanism file {str(source)!r}")
+        copy = self._place(source, ".yaml")
+
+        def redirect(match: re.Match[str]) -> str:
+            other = Path(self.find(match[1], source.parent))
+            if not os.path.isfile(other):
+                return match[0]
+            if other.resolve() not in self._copies:
+                self.yaml(other, read_text(other, "mechanism file", MAX_BYTES))
+            return match[0].removesuffix(match[1]) + self._copies[other.resolve()].name
+
+        copy.write_text(_REFERENCE.sub(redirect, text), encoding="utf-8")
+        return copy
+
+    def chemkin(self, source: Path, text: str, thermo: Any, label: str) -> Path:
+        from cantera import ck2yaml
+
+        if source.suffix.lower() in (".cti", ".xml") or not _CHEMKIN.search(text):
+            raise InputError(
+                f"{label} is neither Cantera YAML (with 'phases:') nor Chemkin (with ELEMENTS, "
+                "SPECIES and REACTIONS). Convert older Cantera files with cti2yaml or ctml2yaml."
+            )
+        if thermo is None and not _CHEMKIN_THERMO.search(text):
+            thermo = source.with_name("therm.dat")
+            if not os.path.isfile(thermo):
+                raise InputError(
+                    f"{label} has no THERMO section. Give the file with its thermodynamic data "
+                    "as thermo=, or put it beside the mechanism as therm.dat."
+                )
+        texts = {source: text}
+        if thermo is not None:
+            data = read_text(thermo, "thermodynamic data file", MAX_BYTES)
+            texts[Path(thermo)] = data
+        inputs = [self._place(file, ".inp") for file in texts]
+        for copy, content in zip(inputs, texts.values(), strict=True):
+            copy.write_text(content, errors="replace")  # ck2yaml reads in the locale's encoding.
+        converted = self._place(Path(f"{source} as YAML"), ".yaml")
+        log = io.StringIO()
+        try:
+            with contextlib.redirect_stdout(log):
+                # Permissive, as Chemkin is: of repeated thermodynamic entries the first counts.
+                ck2yaml.convert(*map(str, inputs), out_name=str(converted), permissive=True)
+        except Exception as error:  # Malformed lines surface as errors of many kinds.
+            place = "".join(re.findall(r"Unable to parse .*\n", log.getvalue()))
+            raise InputError(
+                f"{label} is not valid Chemkin. Correct it. Cantera's converter says:\n"
+                f"{self.restore(place + complaint(error))}"
+            ) from None
+        return converted
+
+    def restore(self, message: str) -> str:
+        """The message with the user's file names in place of the copies'."""
+        for source, copy in self._copies.items():
+            message = message.replace(str(copy), copy.name).replace(copy.name, source.name)
+        return message
+
+    def _place(self, source: Path, suffix: str) -> Path:
+        if len(self._copies) >= MAX_FILES:
+            raise InputError(f"The mechanism exceeds the limit of {MAX_FILES} files; merge some.")
+        copy = self._folder / f"copy_{len(self._copies)}{suffix}"
+        return self._copies.setdefault(source.resolve(), copy)

@@ -1,0 +1,137 @@
+import math
+import sys
+from pathlib import Path
+
+import pytest
+
+from codegen import CodegenError, from_cantera, simulate
+from codegen.chemistry.gas.files import MAX_FILES
+from codegen.chemistry.gas.limits import MAX_BYTES
+
+pytest.importorskip("cantera")
+CHEMKIN = (Path(__file__).parent / "data" / "chem.inp").read_text(encoding="utf-8")
+PHASE = """\
+phases:
+- name: gas
+  thermo: ideal-gas
+  kinetics: gas
+  state: {T: 500, P: 1 atm, X: {é: 1}}
+"""
+SPECIES = """\
+species:
+- {name: é, composition: {H: 2}, thermo: &thermo {model: constant-cp, cp0: 3.0e+4}}
+- {name: B, composition: {H: 2}, thermo: *thermo}
+"""
+REACTIONS = "reactions:\n- {equation: é => B, rate-constant: [2, 0, 0]}\n"
+YAML = PHASE + SPECIES + REACTIONS
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, name="mechanism.yaml", encoding="utf-8", **options):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return from_cantera(tmp_path / name, horizon=1.0, intervals=1, **options)
+
+    return read
+
+
+def remaining(problem, name, time=1.0):
+    start, end = simulate(problem, [0, time])[name]
+    return end / start
+
+
+def assert_chemkin_rate(read, text, **options):
+    problem = read(text, "chem.inp", temperature=2500, composition="H2:1e-9, AR:1", **options)
+    moles_per_cm3 = 101325 / (8.314462618 * 2500) / 1e6
+    rate = 2e14 * math.exp(-96000 * 4.184 / 8.314462618 / 2500) * 0.5 * moles_per_cm3
+    assert remaining(problem, "H2") == pytest.approx(math.exp(-rate), rel=1e-6)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_files_as_people_save_them(read, encoding, line_end, capfd, tmp_path):
+    problem = read(YAML.replace("\n", line_end), "méca 1.YML", encoding)
+    assert remaining(problem, "é") == pytest.approx(math.exp(-2))
+    assert_chemkin_rate(read, CHEMKIN.replace("\n", line_end), encoding=encoding)
+    assert capfd.readouterr() == ("", "")
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_chemkin_with_separate_thermodynamics(read, tmp_path):
+    start, stop = CHEMKIN.index("THERMO"), CHEMKIN.index("REACTIONS")
+    mechanism = CHEMKIN[:start] + CHEMKIN[stop:]
+    with pytest.raises(CodegenError, match="thermo="):
+        read(mechanism, "chem.inp")
+    (tmp_path / "other.dat").write_text(CHEMKIN[start:stop], encoding="utf-16")
+    assert_chemkin_rate(read, mechanism, thermo=tmp_path / "other.dat")
+    (tmp_path / "other.dat").rename(tmp_path / "therm.dat")
+    assert_chemkin_rate(read, mechanism)
+
+
+def test_a_file_that_another_refers_to_is_decoded_and_checked(read, tmp_path):
+    text = PHASE + "  species: [{my species.yaml/species: all}]\n" + REACTIONS
+    (tmp_path / "my species.yaml").write_text(SPECIES, encoding="utf-16")
+    assert remaining(read(text), "é") == pytest.approx(math.exp(-2))
+    (tmp_path / "my species.yaml").write_text("a: " + "[" * 60 + "]" * 60)
+    with pytest.raises(CodegenError, match=r"my species\.yaml.* nested deeper"):
+        read(text)
+
+
+def test_the_number_of_files_is_limited(read, tmp_path):
+    for i in range(MAX_FILES):
+        (tmp_path / f"{i}.yaml").write_text(f"a: [{i + 1}.yaml/species]")
+    with pytest.raises(CodegenError, match=f"limit of {MAX_FILES} files"):
+        read(YAML + "a: [0.yaml/species]")
+
+
+DOUBLING = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(22))
+CHAIN = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(60))
+RATE = "rate-constant: [2, 0, 0]"
+PLOG = "type: pressure-dependent-Arrhenius, rate-constants: [{P: 1 atm, A: 1, b: 0, Ea: 0}]"
+CHEBYSHEV = "type: Chebyshev, temperature-range: [300, 900], pressure-range: [1, 9], data: [[1]]"
+BLOWERS = "type: Blowers-Masel, rate-constant: {A: 1, b: 0, Ea0: 1, w: 1.0e+9}"
+SHOMATE = "Shomate, temperature-ranges: [200, 900], data: [[30, 0, 0, 0, 0, 0, 0]]"
+REFUSED = {
+    "aliases that expand": YAML + DOUBLING,
+    "limit of 1,000,000 values at line 11": YAML + "a: &a [*a]",
+    "nested deeper .* line 11": YAML + "a: " + "[" * 100_000,
+    "nested deeper .* line 12": YAML + "a:\n" + "- " * 100_000,
+    "nested deeper .* line 60": YAML + CHAIN,
+    "'extensions'": YAML + "extensions: [{type: python, name: absent}]",
+    "pressure-dependent-Arrhenius .* reaction 1, é => B": YAML.replace(RATE, PLOG),
+    "not supported: Chebyshev": YAML.replace(RATE, CHEBYSHEV),
+    "not supported: Blowers-Masel": YAML.replace(RATE, BLOWERS),
+    "'é' uses the thermodynamic model 'Shomate'": YAML.replace("constant-cp, cp0: 3.0e+4", SHOMATE),
+    "has no reactions": PHASE.replace("  kinetics: gas\n", "") + SPECIES + REACTIONS,
+    "line 10 of mechanism.yaml": YAML.replace("=> B", "=> C"),
+    "not valid YAML": YAML + "a: [1",
+    "absent.yaml": PHASE + "  species: [{absent.yaml/species: all}]\n",
+    "is empty": "",
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_yaml_is_refused_by_cause(read, message, capfd):
+    with pytest.raises(CodegenError, match=message):
+        read(REFUSED[message])
+    assert capfd.readouterr() == ("", "")
+
+
+def test_other_files_are_refused_by_cause(read, capfd):
+    with pytest.raises(CodegenError, match=r"(?s)not valid Chemkin.*chem\.inp.*line 20"):
+        read(CHEMKIN.replace("H+H+M", "H+X+M"), "chem.inp")
+    with pytest.raises(CodegenError, match="cti2yaml"):
+        read("species(name='H2')", "old.cti")
+    with pytest.raises(CodegenError, match="size limit"):
+        read("#" * (MAX_BYTES + 1))
+    with pytest.raises(CodegenError, match="does not exist"):
+        from_cantera("absent.yaml", 1.0, 1)
+    with pytest.raises(CodegenError, match="by its path"):
+        from_cantera(None, 1.0, 1)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_missing_extra_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cantera", None)
+    with pytest.raises(CodegenError, match=r"sim-codegen\[cantera\]"):
+        from_cantera("h2o2.yaml", 1.0, 1)
