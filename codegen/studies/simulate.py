@@ -11,6 +11,7 @@ from codegen.model.integration import Integrator
 from codegen.model.model import Array, Model, column, names
 from codegen.model.problem import Problem
 from codegen.model.series import Series
+from codegen.model.switches import switch_times
 
 MAX_TIMES = 1_000_000
 
@@ -28,6 +29,11 @@ def simulate(
     A control is one number or one for each interval of the problem; it defaults to its guess.
     `parameters` also sets free parameters. Inputs keep their last value beyond the horizon.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"simulate needs a Problem first, not a {type(problem).__name__}.")
+    for what, given in (("controls", controls), ("initial", initial), ("parameters", parameters)):
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"{what} must be a dict by name, not a {type(given).__name__}.")
     model = problem.freeze()
     wanted = values.finite(values.array(times, "times"), "times")
     values.count(len(wanted), "The number of times", MAX_TIMES)
@@ -41,14 +47,17 @@ def simulate(
         start[names(model.states).index(name)] = values.number(value, f"The state {name!r}")
 
     nodes = model.grid * model.duration(free)
+
+    def inputs(at: Array) -> list[Array]:
+        holder = np.searchsorted(nodes, at * (1 + 1e-12), side="right") - 1
+        return [control_table[:, holder], parameter_table[:, holder], free]
+
     changed = np.diff(np.vstack([control_table, parameter_table]), axis=1).any(axis=0)
     switches = nodes[1:][changed & (nodes[1:] < wanted[-1])]
-    breaks = np.unique(np.concatenate([[0.0], wanted, switches]))
-    holder = np.searchsorted(nodes, breaks * (1 + 1e-12), side="right") - 1
-    breaks = np.append(breaks, breaks[-1])  # An empty last segment, so each time starts one.
-    path = Integrator(model).run(
-        breaks, start, control_table[:, holder], parameter_table[:, holder], free
-    )
+    jumps = switch_times(model, wanted[-1], inputs)
+    breaks = np.unique(np.concatenate([[0.0], wanted, switches, jumps]))
+    # An empty last segment, so each time starts one.
+    path = Integrator(model).run(np.append(breaks, breaks[-1]), start, *inputs(breaks))
     path = path.select(2 * np.searchsorted(breaks, wanted))
     groups = (model.states, model.algebraics, model.controls, model.parameters, model.free)
     labels = [name for group in groups for name in names(group)]

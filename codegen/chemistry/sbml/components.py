@@ -9,8 +9,6 @@ import casadi as ca
 from codegen.chemistry.sbml.formulas import Formulas, Symbols
 from codegen.errors import InputError
 
-MAX_IDS = 20_000
-
 
 @dataclass(frozen=True, eq=False)
 class Reaction:
@@ -56,8 +54,6 @@ def read_components(model: Any) -> Components:
     ]
     lists = (model.species, model.compartments, model.parameters, model.reactions, references)
     ids = [item.getId() for items in lists for item in items]
-    if len(ids) > MAX_IDS:
-        raise InputError(f"the limit of {MAX_IDS:,} ids is exceeded. Simplify the model.")
     _check_unique([*ids, *(item.getId() for item in model.function_definitions)], "the id")
     formulas = Formulas(parts.symbols, ids, model.function_definitions)
 

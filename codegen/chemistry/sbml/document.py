@@ -33,13 +33,12 @@ def parse(text: str) -> Any:
     for error in map(document.getError, range(document.getNumErrors())):
         serious = error.isError() or error.isFatal()
         if serious and not any(error.getErrorId() in codes for codes in _HARMLESS):
-            # The general rule comes first, and what is wrong in this file last.
-            detail = error.getMessage().strip().splitlines()[-1].strip()[:400]
-            if detail.startswith("Reference:"):
-                detail = ""
+            # The general rule comes first, then a reference, then what is wrong in this file.
+            lines = (line.strip() for line in error.getMessage().strip().splitlines())
+            detail = [line for line in lines if not line.startswith("Reference:")] or [""]
             raise InputError(
                 f"line {error.getLine()} is not valid SBML ({error.getShortMessage()}). "
-                f"{detail} Correct it, or export the model again."
+                f"{detail[-1][:400]} Correct it, or export the model again."
             )
     if document.getModel() is None:
         raise InputError("there is no <model>. Export the model again.")

@@ -68,8 +68,6 @@ def assign_roles(parts: Components) -> Dynamics:
         amount_rate = made.get(name, ca.SX(0))
         if name in parts.rates:
             system.rates[name] = parts.rates[name]
-        elif name in parts.constant:
-            fixed.append(name)
         elif home in implicit:
             system.rates[amount_name(name)] = amount_rate
             system.derived[name] = parts.symbols[amount_name(name)] / volume
@@ -88,7 +86,7 @@ def assign_roles(parts: Components) -> Dynamics:
     start |= slopes
 
     guesses = {name: start.pop(name, ca.SX(1)) for name in unknowns}
-    _choose_parameters(parts, system, fixed, start, unknowns)
+    _choose_parameters(parts, system, fixed, start)
     if unknowns:
         _solve_algebraic_rules(parts, system, guesses)
     system.derived |= {
@@ -100,19 +98,16 @@ def assign_roles(parts: Components) -> Dynamics:
 
 
 def _choose_parameters(
-    parts: Components,
-    system: Dynamics,
-    fixed: list[str],
-    start: dict[str, ca.SX],
-    unknowns: list[str],
+    parts: Components, system: Dynamics, fixed: list[str], start: dict[str, ca.SX]
 ) -> None:
     """Constants with a finite value of their own; the rest follow them through `start`."""
-    numbers = expanded(start, "initial values")
-    for name in fixed:
-        if name not in start or name in parts.stoichiometries:
-            continue
-        own = name not in parts.initial or start[name].is_constant()
-        if own and numbers[name].is_constant() and math.isfinite(float(numbers[name])):
+    own = [name for name in fixed if name in start and name not in parts.stoichiometries]
+    own = [name for name in own if name not in parts.initial or start[name].is_constant()]
+    # A species given in other units than its id has needs the size of its compartment first.
+    direct = all(start[name].is_constant() for name in own)
+    numbers = start if direct else expanded(start, "initial values")
+    for name in own:
+        if numbers[name].is_constant() and math.isfinite(float(numbers[name])):
             system.parameters[name] = float(numbers[name])
             del start[name]
     system.start = expanded(start, "initial values")

@@ -18,6 +18,7 @@ MAX_FAST_SPECIES = 500
 
 _RELAXATION = np.append(0.0, np.logspace(0, 12, 5))  # In units of the quickest time scale.
 _SETTLED = 1e-5  # Newton's method does the rest; this only has to find the right root.
+_NOISE = 1e-14  # As a guess, such a remainder would pass for the scale of its species.
 
 
 def equilibrate(parts: Components, system: Dynamics) -> None:
@@ -148,8 +149,9 @@ def _relax(
             _RELAXATION / speed, initial, none, none, np.empty(0), partial=True
         )
         before, after = path.states[:, -2:].T
-        if np.abs(after - before).max() <= _SETTLED * np.abs([initial, after]).max():
-            return after
+        size = np.abs([initial, after]).max()
+        if np.abs(after - before).max() <= _SETTLED * size:
+            return np.where(np.abs(after) > _NOISE * size, after, 0.0)
     except SimulationError:
         pass
     raise InputError(

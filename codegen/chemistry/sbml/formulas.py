@@ -2,12 +2,13 @@
 
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 import casadi as ca
 
 from codegen.chemistry.sbml.document import import_libsbml
-from codegen.chemistry.sbml.operators import OPERATORS
+from codegen.chemistry.sbml.operators import OPERATORS, factorial
 from codegen.chemistry.sbml.substitution import in_order, names_in, substituted
 from codegen.errors import InputError
 
@@ -75,9 +76,11 @@ class Formulas:
             if not fewest <= len(operands) <= most:
                 name = node.getName() or node.getOperatorName()
                 raise InputError(f"gives <{name}> {len(operands)} operands. Correct the formula.")
+            if kind == libsbml.AST_FUNCTION_FACTORIAL:
+                self._count(factorial().n_instructions())
             return function(*operands)
         if kind == libsbml.AST_REAL_E:  # libsbml would multiply, and round twice.
-            return ca.SX(float(f"{node.getMantissa():.17f}e{node.getExponent()}"))
+            return ca.SX(float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}"))
         if node.isNumber():
             return ca.SX(node.getValue())
         if kind == libsbml.AST_NAME_TIME:
@@ -88,8 +91,16 @@ class Formulas:
             return self._call(node.getName(), operands)
         if kind == libsbml.AST_FUNCTION_DELAY:
             raise InputError("uses delay, which is not supported. Model the lag with a state.")
-        name = node.getDefinitionURLString() or node.getName()
+        name = node.getDefinitionURLString() or node.getName() or "empty element"
         raise InputError(f"uses the MathML {name!r}, which is not supported here. Rewrite it.")
+
+    def _count(self, operations: int) -> None:
+        self._expansion += operations
+        if self._expansion > MAX_EXPANSION:
+            raise InputError(
+                f"passes the limit of {MAX_EXPANSION:,} operations from function calls. "
+                "Nest the function definitions less deeply."
+            )
 
     def _rate_of(self, operands: list[ca.SX]) -> ca.SX:
         if len(operands) != 1 or not operands[0].is_symbolic():
@@ -102,12 +113,7 @@ class Formulas:
         count, body, operations = self._functions[name]
         if len(operands) != count:
             raise InputError(f"gives {name!r} {len(operands)} arguments. Give it {count}.")
-        self._expansion += operations
-        if self._expansion > MAX_EXPANSION:
-            raise InputError(
-                f"passes the limit of {MAX_EXPANSION:,} operations from function calls. "
-                "Nest the function definitions less deeply."
-            )
+        self._count(operations)
         values = {f"{_ARGUMENT}{i}": operand for i, operand in enumerate(operands)}
         used = set(names_in(body))
         rates = {

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
 
 import casadi as ca
@@ -49,9 +49,12 @@ def _root(degree: ca.SX, x: ca.SX) -> ca.SX:
     return sign * (sign * x) ** (1 / degree)
 
 
-def _factorial(n: ca.SX) -> ca.SX:
-    # CasADi has no gamma function, and MathML defines n! for whole numbers only.
-    return math.prod(1 + (k - 1) * (n >= k) for k in range(2, _FIRST_INFINITE_FACTORIAL + 1))
+@cache
+def factorial() -> ca.Function:
+    """A product, since CasADi has no gamma function. MathML defines n! for whole numbers only."""
+    n = ca.SX.sym("n")
+    factors = (1 + (k - 1) * (n >= k) for k in range(2, _FIRST_INFINITE_FACTORIAL + 1))
+    return ca.Function("factorial", [n], [math.prod(factors)])
 
 
 _UNARY: dict[str, Operator] = {
@@ -60,7 +63,7 @@ _UNARY: dict[str, Operator] = {
     "FLOOR": ca.floor,
     "EXP": ca.exp,
     "LN": ca.log,
-    "FACTORIAL": _factorial,
+    "FACTORIAL": lambda n: factorial()(n),
 }
 for _name, _co_name in (("sin", "csc"), ("cos", "sec"), ("tan", "cot")):
     for _h in ("", "h"):
