@@ -6,6 +6,7 @@ from codegen.chemistry.reactor import Reactor
 from codegen.chemistry.sbml import from_sbml
 from codegen.errors import CheckWarning, CodegenError, SolveError
 from codegen.model.problem import Problem
+from codegen.studies.analyze import analyze
 from codegen.studies.simulate import simulate
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Problem",
     "Reactor",
     "SolveError",
+    "analyze",
     "arrhenius",
     "from_cantera",
     "from_sbml",

@@ -1,0 +1,184 @@
+"""Whether a model has a slow manifold worth reducing to, and which species are fast."""
+
+import textwrap
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from codegen.errors import InputError
+from codegen.model.model import Array, Model, names
+from codegen.model.problem import Problem
+from codegen.reduction.selection import (
+    MAX_EXPLICIT_STEPS,
+    Choice,
+    Finding,
+    examine,
+    regular_marks,
+    widest_gap,
+)
+from codegen.reduction.split import combination_text
+from codegen.studies.survey import survey
+from codegen.studies.time_scale_plot import plot_time_scales
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEAST_SHARE = 0.1  # Of the fast modes, for the marked states to stand for them.
+_WIDTH = 100
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Analysis:
+    """What `analyze` found. `print` gives the report in words."""
+
+    name: str
+    horizon: float
+    conservation_laws: list[dict[str, float]]
+    totals: dict[str, float]  # The value of each law, by its text.
+    t: Array
+    eigenvalues: np.ndarray  # A row for each time, from the fastest mode to the slowest.
+    layer: float  # The time at which the initial layer ends.
+    gap: float  # At its narrowest; of the likeliest split where there is no reduction.
+    verdict: str
+    fast: list[str] = field(default_factory=list)
+    slow: list[str] = field(default_factory=list)
+    reasons: dict[str, str] = field(default_factory=dict)
+    expected_error: float | None = None
+    marked: list[str]
+    marks_agree: bool | None  # None where nothing is marked.
+
+    @property
+    def justified(self) -> bool:
+        return bool(self.fast)
+
+    @property
+    def time_scales(self) -> Array:
+        """1 / |eigenvalue|, infinite for a mode that neither grows nor decays."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return 1 / np.abs(self.eigenvalues)
+
+    def plot(self) -> "Figure":
+        return plot_time_scales(self)
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data for JSON. A mode has its shortest and longest time scale; None is infinite."""
+        plain = ("name", "justified", "verdict", "conservation_laws", "gap", "fast", "slow")
+        more = ("reasons", "expected_error", "marked", "marks_agree")
+        ranges = [[x if np.isfinite(x) else None for x in pair] for pair in self._ranges()]
+        return {key: getattr(self, key) for key in (*plain, *more)} | {"time_scales": ranges}
+
+    def __str__(self) -> str:
+        scales = [
+            f"{k + 1:>3}  {_range_text(*pair, self.horizon)}{'  fast' * (k < len(self.fast))}"
+            for k, pair in enumerate(self._ranges())
+        ]
+        laws = [f"{law} = {total:.6g}" for law, total in self.totals.items()]
+        sections = {
+            f"{self.name}: reduction is {'' if self.justified else 'not '}justified": [
+                self.verdict
+            ],
+            f"Conservation laws: {len(laws)}": laws,
+            f"Time scales from t = {self.layer:.3g} to {self.t[-1]:.3g}": scales,
+        }
+        if self.justified:
+            sections["Fast"] = [f"{name}: {reason}" for name, reason in self.reasons.items()]
+            sections["Slow"] = self.slow
+        if self.marked:
+            agreement = "agree with" if self.marks_agree else "differ from"
+            sections[f"Marked fast: {', '.join(self.marked)}"] = [
+                f"The marks {agreement} this finding. A build follows the marks."
+            ]
+        wrapper = textwrap.TextWrapper(_WIDTH, "  ", "    ", break_on_hyphens=False)
+        return "\n\n".join(
+            "\n".join([title, *map(wrapper.fill, lines)]) for title, lines in sections.items()
+        )
+
+    def __repr__(self) -> str:
+        return f"Analysis({self.name!r}, justified={self.justified}, fast={self.fast})"
+
+    def _ranges(self) -> list[tuple[float, float]]:
+        settled = self.time_scales[self.t >= self.layer]
+        return [(float(mode.min()), float(mode.max())) for mode in settled.T]
+
+
+def analyze(problem: Problem) -> Analysis:
+    """Conservation laws, time scales and the split that `build` makes when nothing is marked.
+
+    It looks along the optimum of the full model, or along a simulation if there is no cost.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"analyze needs a Problem, not a {type(problem).__name__}. Read a mechanism file with "
+            "from_sbml or from_cantera first."
+        )
+    model = problem.freeze()
+    path = survey(model).path
+    finding = examine(model, path)
+    scales, choice, labels = finding.scales, finding.choice, names(model.states)
+    count = len(choice.split.fast) if choice else widest_gap(scales)
+    settled = scales.after_layer(count) if count else slice(0, None)
+    marked = [state.name for state in model.states if state.fast]
+    outcome = _accepted(model, finding, choice) if choice else {"verdict": finding.objection}
+    return Analysis(
+        name=model.name,
+        horizon=scales.horizon,
+        conservation_laws=[
+            {labels[i]: float(law[i]) for i in np.flatnonzero(law)} for law in finding.laws
+        ],
+        totals={combination_text(law, model): law @ path.states[:, 0] for law in finding.laws},
+        t=scales.samples.times,
+        eigenvalues=scales.eigenvalues,
+        layer=float(scales.samples.times[settled.start]),
+        gap=max(1.0, float(scales.gap(count)[settled].min())) if count else 1.0,
+        marked=marked,
+        marks_agree=_agree(finding, regular_marks(model, path).fast) if marked else None,
+        **outcome,
+    )
+
+
+def _accepted(model: Model, finding: Finding, choice: Choice) -> dict[str, Any]:
+    split, scales = choice.split, finding.scales
+    verdict = (
+        f"A gap of at least {choice.gap:.3g} separates {len(split.fast)} fast from "
+        f"{len(split.slow)} slow modes. The expected error in the states is {choice.error:.1g} "
+        "of their size."
+    )
+    if choice.steps > MAX_EXPLICIT_STEPS:
+        needed = model.intervals * choice.steps / MAX_EXPLICIT_STEPS
+        verdict += f" The slow modes need at least {np.ceil(needed):.0f} intervals."
+    slow, reasons = split.slow_names(model), {}
+    for state in split.fast:
+        k = scales.kept.index(state)
+        share = np.clip(np.median(choice.projectors[:, k, k]), 0, 1)
+        reason = f"the fast modes hold {share:.0%} of it"
+        loss = -scales.typical(scales.jacobians[:, k, k])
+        if loss > 0:
+            reason += f"; alone it relaxes in {1 / loss:.2g}"
+        pools = [text for text, row in zip(slow, split.slow, strict=True) if row[state]]
+        if len(pools) == 1 and len(pools[0]) < _WIDTH:
+            reason += f"; its fast reactions keep {pools[0]}"
+        reasons[model.states[state].name] = reason
+    return {
+        "verdict": verdict,
+        "fast": list(reasons),
+        "slow": slow,
+        "reasons": reasons,
+        "expected_error": choice.error,
+    }
+
+
+def _agree(finding: Finding, marked: tuple[int, ...]) -> bool:
+    """Marks on other species agree too if those carry the same modes, as B does for A <=> B."""
+    choice, kept = finding.choice, finding.scales.kept
+    if choice is None or len(marked) != len(choice.split.fast) or not set(marked) <= set(kept):
+        return False
+    places = [kept.index(state) for state in marked]
+    share = np.linalg.det(choice.projectors[:, places][:, :, places]).min()
+    return marked == choice.split.fast or bool(share >= _LEAST_SHARE)
+
+
+def _range_text(shortest: float, longest: float, horizon: float) -> str:
+    """Far beyond the horizon a time scale means nothing, and is mostly rounding error."""
+    low, high = (f"{x:.3g}" if x < 1e6 * horizon else "infinite" for x in (shortest, longest))
+    return low if low == high else f"{low} to {high}"
