@@ -140,7 +140,7 @@ class Integrator:
     ) -> Trajectory:
         n = len(initial)
         point = np.array([*initial, *(item.start for item in self._model.algebraics), 0.0])
-        pieces = []
+        pieces: list[Array] = []
         for k in range(len(breaks) - 1):
             inputs = (controls[:, k], parameters[:, k], free)
             try:
@@ -155,8 +155,8 @@ class Integrator:
         done, each = len(pieces), len(self._fractions) + 1
         times = breaks[:done, None] + np.diff(breaks)[:done, None] * np.array([0, *self._fractions])
         table = np.hstack(pieces)
-        held = (np.repeat(inputs[:, :done], each, axis=1) for inputs in (controls, parameters))
-        return Trajectory(times.ravel(), table[:n], table[n:-1], *held, free, table[-1])
+        u, p = (np.repeat(inputs[:, :done], each, axis=1) for inputs in (controls, parameters))
+        return Trajectory(times.ravel(), table[:n], table[n:-1], u, p, free, table[-1])
 
     def _segment(
         self, point: Array, inputs: tuple[Array, ...], start: float, stop: float, sizes: Array
