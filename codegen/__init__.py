@@ -6,7 +6,11 @@ from codegen.chemistry.reactor import Reactor
 from codegen.chemistry.sbml import from_sbml
 from codegen.errors import CheckWarning, CodegenError, SolveError
 from codegen.model.problem import Problem
+from codegen.pipeline import build
+from codegen.runtime.solution import Solution
+from codegen.runtime.solver import Solver
 from codegen.studies.analyze import analyze
+from codegen.studies.replay import replay
 from codegen.studies.simulate import simulate
 
 __all__ = [
@@ -14,7 +18,11 @@ __all__ = [
     "CodegenError",
     "Problem",
     "Reactor",
+    "Solution",
     "SolveError",
+    "Solver",
+    "build",
+    "replay",
     "analyze",
     "arrhenius",
     "from_cantera",

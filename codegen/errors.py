@@ -41,5 +41,9 @@ class SolveError(CodegenError):
         return type(self), (str(self), self.status, self.solution)
 
 
+class NotFiniteError(SolveError, InputError):
+    """NaN or infinity among the arguments of a solve: bad input, and the status C gives it."""
+
+
 class CheckWarning(UserWarning):
     """A solver was built, but it did not pass its check on the full model."""

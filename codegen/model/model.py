@@ -144,6 +144,43 @@ class Model:
         )
         return replace(self, grid=grid, parameters=parameters)
 
+    def mentions_control(self, constraint: Constraint) -> bool:
+        return bool(self.controls) and ca.depends_on(constraint.expression, self.arguments[2])
+
+    def nodes(self, constraint: Constraint) -> range:
+        """The nodes at which a constraint holds.
+
+        The initial state is given, so constraints on states alone start at node 1. The last node
+        has no control of its own, so constraints that mention one end before it.
+        """
+        if constraint.at == "end":
+            return range(self.intervals, self.intervals + 1)
+        first = int(np.searchsorted(self.grid, constraint.window[0] - 1e-12))
+        stop = int(np.searchsorted(self.grid, constraint.window[1] + 1e-12))
+        if self.mentions_control(constraint):
+            return range(first, min(stop, self.intervals))
+        return range(max(first, 1), stop)
+
+    @cached_property
+    def bounds(self) -> tuple[Constraint, ...]:
+        """The bounds of the variables as constraints, each named as its variable."""
+        return tuple(
+            Constraint(name=item.name, expression=item.symbol, lower=item.lower, upper=item.upper)
+            for item in (*self.states, *self.algebraics, *self.controls, *self.free)
+            if np.isfinite([item.lower, item.upper]).any()
+        )
+
+    @property
+    def limits(self) -> tuple[Constraint, ...]:
+        """Everything whose bounds can change at run time."""
+        return self.bounds + self.constraints
+
+    @property
+    def reported(self) -> tuple[tuple[str, ca.SX], ...]:
+        """What a solution gives by name: variables, then outputs."""
+        variables = (*self.states, *self.algebraics, *self.controls, *self.free)
+        return (*((item.name, item.symbol) for item in variables), *self.outputs)
+
     def duration(self, free: Sequence[float] | Array) -> float:
         return self.horizon if self.end_time is None else float(free[self.end_time])
 

@@ -1,0 +1,1 @@
+"""The C that all compiled back ends share: stage functions, tables, API and CMake project."""

@@ -1,0 +1,112 @@
+"""The stage functions and their sparse derivatives, as the C runtime calls them."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from codegen.backends.c.kernels import Kernel, kernel
+from codegen.model.model import column
+from codegen.transcription.stages import StageProblem, Term
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """See `pattern` in templates/runtime/tables.h."""
+
+    start: list[int]
+    split: list[int]
+    column: list[int]
+
+
+@dataclass(frozen=True)
+class StageFunctions:
+    kernels: list[Kernel]
+    patterns: dict[str, Pattern]
+    terms: list[Term]  # The costs, then the limits that are no plain bounds.
+
+
+def stage_functions(stages: StageProblem) -> StageFunctions:
+    q, nd, n = stages.point, stages.n_differential, stages.n_moving
+    at_point = {"q": q, "p": stages.parameters, "clock": stages.clock}
+    patterns: dict[str, Pattern] = {}
+
+    def nonzeros(name: str, matrix: ca.SX) -> ca.SX:
+        by_rows = ca.sparsify(matrix).T
+        start, columns = by_rows.sparsity().get_ccs()
+        split = [
+            a + int(np.searchsorted(columns[a:b], n))
+            for a, b in zip(start, start[1:], strict=False)
+        ]
+        patterns[name] = Pattern(start, split, columns)
+        return column(by_rows.nonzeros())
+
+    rates = column([stages.rate, stages.running])
+    equations = ca.cse(column([rates, stages.residual]))
+    slopes = ca.jacobian(equations, q)
+    residual_slopes = slopes[nd + 1 :, :]
+    outside = ca.horzcat(residual_slopes[:, :nd], ca.SX(n - nd, n - nd), residual_slopes[:, n:])
+    weights = ca.SX.sym("weights", n + 1)
+    model_outputs = {
+        "rate": equations[: nd + 1, 0],
+        "residual": equations[nd + 1 :, 0],
+        "rate_slope": nonzeros("RATE", slopes[: nd + 1, :]),
+        "residual_slope": nonzeros("RESIDUAL", outside),
+        "internal_slope": ca.vec(residual_slopes[:, nd:n].T),
+    }
+    curvature = nonzeros("MODEL_CURVATURE", _hessian(ca.dot(weights, equations), q))
+
+    terms = [*stages.costs, *(limit for limit in stages.limits if limit.variable is None)]
+    values = column(term.expression for term in terms)
+    term_weights = ca.SX.sym("weights", len(terms))
+    term_curvature = ca.SX(q.numel(), q.numel())
+    for i, term in enumerate(terms):  # A term may be NaN where its weight is zero.
+        each = _hessian(term.expression, q)
+        guarded = [
+            ca.if_else(term_weights[i], term_weights[i] * entry, 0) for entry in each.nonzeros()
+        ]
+        term_curvature += ca.SX(each.sparsity(), column(guarded))
+
+    settling = (
+        ca.jacobian(column([stages.rate, stages.settling]), q[:n])
+        if stages.relaxing
+        else ca.SX(0, 0)
+    )
+    start_inputs = dict(zip(("values", "given", "p"), stages.start.sx_in(), strict=True))
+    start_outputs = stages.start.call(list(start_inputs.values()))
+    kernels = [
+        kernel("model_slopes", at_point, model_outputs),
+        kernel("model_curvature", at_point | {"weights": weights}, {"curvature": curvature}),
+        kernel(
+            "term_slopes",
+            at_point,
+            {"term": values, "slope": nonzeros("TERM", ca.jacobian(values, q))},
+        ),
+        kernel(
+            "term_curvature",
+            at_point | {"weights": term_weights},
+            {"curvature": nonzeros("TERM_CURVATURE", term_curvature)},
+        ),
+        kernel(
+            "settling_slopes",
+            at_point,
+            {
+                "residual": stages.settling if stages.relaxing else column([]),
+                "slope": ca.vec(settling.T),
+            },
+        ),
+        kernel(
+            "start_values",
+            start_inputs,
+            dict(
+                zip(("differential", "internal", "further", "initial"), start_outputs, strict=True)
+            ),
+        ),
+        kernel("report_values", at_point, {"report": stages.report}),
+    ]
+    return StageFunctions(kernels, patterns, terms)
+
+
+def _hessian(scalar: ca.SX, variables: ca.SX) -> ca.SX:
+    """With both triangles as the very same expressions, so that each is computed once."""
+    return ca.tril2symm(ca.tril(ca.hessian(scalar, variables)[0]))

@@ -1,0 +1,150 @@
+"""CasADi expressions as C functions that work on all SIMD lanes at once."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from codegen.backends.c.text import number
+from codegen.errors import InputError
+from codegen.model.model import column
+
+# Compile time grows faster than a function's length, so long ones are cut into parts.
+_PART_LENGTH = 600
+_INLINED_LENGTH = 120
+
+_LIBM = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf floor ceil log1p expm1"
+_OPERATIONS = {
+    ca.OP_ASSIGN: "{0}",
+    ca.OP_ADD: "{0} + {1}",
+    ca.OP_SUB: "{0} - {1}",
+    ca.OP_MUL: "{0} * {1}",
+    ca.OP_DIV: "{0} / {1}",
+    ca.OP_NEG: "-{0}",
+    ca.OP_SQ: "{0} * {0}",
+    ca.OP_TWICE: "{0} + {0}",
+    ca.OP_INV: "1.0 / {0}",
+    ca.OP_SQRT: "vsqrt({0})",
+    ca.OP_EXP: "vexp({0})",
+    ca.OP_LOG: "vlog({0})",
+    ca.OP_POW: "vpow({0}, {1})",
+    ca.OP_CONSTPOW: "vpow({0}, {1})",
+    ca.OP_FABS: "vabs({0})",
+    ca.OP_FMIN: "choose(WHERE({1} != {1}), {0}, vmin({0}, {1}))",
+    ca.OP_FMAX: "choose(WHERE({1} != {1}), {0}, vmax({0}, {1}))",
+    ca.OP_SIGN: "truth(WHERE({0} > 0.0)) - truth(WHERE({0} < 0.0))",
+    ca.OP_LT: "truth(WHERE({0} < {1}))",
+    ca.OP_LE: "truth(WHERE({0} <= {1}))",
+    ca.OP_EQ: "truth(WHERE({0} == {1}))",
+    ca.OP_NE: "truth(WHERE({0} != {1}))",
+    ca.OP_NOT: "truth(WHERE({0} == 0.0))",
+    ca.OP_AND: "truth(WHERE({0} != 0.0) & WHERE({1} != 0.0))",
+    ca.OP_OR: "truth(WHERE({0} != 0.0) | WHERE({1} != 0.0))",
+    ca.OP_IF_ELSE_ZERO: "only(WHERE({0} != 0.0), {1})",
+    **{getattr(ca, f"OP_{name.upper()}"): f"each_lane({name}, {{0}})" for name in _LIBM.split()},
+    **{
+        getattr(ca, f"OP_{name.upper()}"): f"each_lane2({name}, {{0}}, {{1}})"
+        for name in ("atan2", "fmod", "remainder", "copysign", "hypot")
+    },
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    target: str
+    form: str
+    operands: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`parts` are lists of C statements; values that cross them pass through `spill`."""
+
+    name: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parts: tuple[tuple[str, ...], ...]
+    spilled: int
+
+    @property
+    def inlined(self) -> bool:
+        return sum(map(len, self.parts)) <= _INLINED_LENGTH
+
+
+def kernel(name: str, inputs: dict[str, ca.SX], outputs: dict[str, ca.SX]) -> Kernel:
+    results = [column([value]) for value in outputs.values()]
+    function = ca.Function(name, list(inputs.values()), results, {"cse": True})
+    parts, spilled = _cut(_statements(function, list(inputs), list(outputs)))
+    return Kernel(name, tuple(inputs), tuple(outputs), parts, spilled)
+
+
+def _statements(function: ca.Function, inputs: list[str], outputs: list[str]) -> list[Statement]:
+    statements: list[Statement] = []
+    held: dict[int, str] = {}  # What each of CasADi's work variables holds, as C.
+    constants: dict[str, float] = {}
+    inverses: dict[str, str] = {}
+
+    def compute(form: str, *operands: str) -> str:
+        statements.append(Statement(f"a{len(statements)}", form, operands))
+        return statements[-1].target
+
+    def constant(value: float) -> str:
+        constants[f"splat({number(value)})"] = value
+        return f"splat({number(value)})"
+
+    def inverse(value: str) -> str:
+        """Derivatives divide by the same few values again and again, and division is slow."""
+        if value not in inverses:
+            known = constants.get(value)
+            inverses[value] = constant(1 / known) if known else compute("1.0 / {0}", value)
+        return inverses[value]
+
+    for i in range(function.n_instructions()):
+        operation = function.instruction_id(i)
+        sources, targets = function.instruction_input(i), function.instruction_output(i)
+        if operation == ca.OP_OUTPUT:
+            target = f"{outputs[targets[0]]}[{targets[1]}]"
+            statements.append(Statement(target, "{0}", (held[sources[0]],)))
+        elif operation == ca.OP_INPUT:
+            held[targets[0]] = f"{inputs[sources[0]]}[{sources[1]}]"
+        elif operation == ca.OP_CONST:
+            held[targets[0]] = constant(function.instruction_constant(i))
+        elif operation == ca.OP_INV:
+            held[targets[0]] = inverse(held[sources[0]])
+        elif operation == ca.OP_DIV:
+            held[targets[0]] = compute("{0} * {1}", held[sources[0]], inverse(held[sources[1]]))
+        elif operation in _OPERATIONS:
+            held[targets[0]] = compute(_OPERATIONS[operation], *(held[s] for s in sources))
+        else:
+            name = next(
+                key for key in dir(ca) if key[:3] == "OP_" and getattr(ca, key) == operation
+            )
+            raise InputError(
+                f"The CasADi operation {name[3:].lower()!r} cannot be written as C here. "
+                'Express it with elementary functions, or use backend="ipopt".'
+            )
+    return statements
+
+
+def _cut(statements: list[Statement]) -> tuple[tuple[tuple[str, ...], ...], int]:
+    last_part = {
+        operand: index // _PART_LENGTH
+        for index, statement in enumerate(statements)
+        for operand in statement.operands
+    }
+    parts: list[tuple[str, ...]] = []
+    slots: dict[str, int] = {}
+    vacant: list[int] = []
+    spilled = 0
+    for number_, start in enumerate(range(0, len(statements), _PART_LENGTH)):
+        lines, arriving = [], dict(slots)
+        for statement in statements[start : start + _PART_LENGTH]:
+            operands = [f"spill[{arriving[o]}]" if o in arriving else o for o in statement.operands]
+            declared = "" if "[" in statement.target else "const vec "
+            lines.append(f"{declared}{statement.target} = {statement.form.format(*operands)};")
+            if last_part.get(statement.target, number_) > number_:
+                slots[statement.target] = vacant.pop() if vacant else spilled
+                spilled = max(spilled, slots[statement.target] + 1)
+                lines.append(f"spill[{slots[statement.target]}] = {statement.target};")
+        vacant += [slots.pop(value) for value in arriving if last_part[value] == number_]
+        parts.append(tuple(lines))
+    return tuple(parts) or ((),), spilled

@@ -1,0 +1,118 @@
+"""The files of one solver, and of the CMake project around any number of them."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from codegen.backends.c import tables, text
+from codegen.backends.c.derivatives import stage_functions
+from codegen.backends.exchange import STATUS_TEXT
+from codegen.model.model import names
+from codegen.resources import TEMPLATES, Files
+from codegen.transcription.stages import StageProblem
+
+_SOLVER_FILES = (
+    "CMakeLists.txt",
+    "solver.c",
+    "problem.h",
+    "kernels.c",
+    "example.c",
+    "control_loop.c",
+    "bench.c",
+)
+
+
+@dataclass(frozen=True)
+class SolverName:
+    project: str
+    formulation: str
+    backend: str
+
+    @property
+    def folder(self) -> str:
+        return f"{self.formulation}_{self.backend}"
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.project}_{self.folder}"
+
+
+@dataclass(frozen=True)
+class Backend:
+    """What a back end adds to the shared runtime. Its C lies in templates/<its name>/."""
+
+    sources: tuple[str, ...]  # Included into solver.c, in this order.
+    files: Files = field(default_factory=dict)  # Further files for the solver's own folder.
+    start: str = "a constant guess"  # What a cold start begins from.
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        c_string=text.string, c_number=text.number, c_constants=text.constants
+    )
+    return environment
+
+
+def render(template: str, **context: Any) -> bytes:
+    return _environment().get_template(f"{template}.j2").render(context).encode()
+
+
+def solver_files(stages: StageProblem, name: SolverName, backend: Backend) -> Files:
+    model, functions = stages.model, stage_functions(stages)
+    sizes = tables.sizes(stages, functions)
+    bounded = names(model.bounds)
+    uniform = np.array_equal(model.grid, np.linspace(0, 1, model.intervals + 1))
+    outputs = [*names((*model.algebraics, *model.free)), *(label for label, _ in model.outputs)]
+    context = {
+        "name": name,
+        "p": name.prefix,
+        "P": name.prefix.upper(),
+        "backend": backend,
+        "model": model,
+        "stages": stages,
+        "functions": functions,
+        "sizes": sizes,
+        "rows": tables.rows(stages),
+        "workspace_bytes": tables.workspace_bytes(sizes),
+        "statuses": STATUS_TEXT,
+        "seal": hashlib.sha256(name.prefix.encode()).hexdigest()[:16],
+        "grid": None if uniform else model.grid,
+        "radau_inverse": np.linalg.inv(stages.tableau.a) if stages.tableau.implicit else None,
+        "parameter_values": [value for item in model.parameters for value in item.values],
+        "parameter_starts": np.cumsum([0, *(len(item.values) for item in model.parameters)]),
+        "previous": [np.nan if item.previous is None else item.previous for item in model.controls],
+        "control_limits": [bounded.index(n) if n in bounded else -1 for n in names(model.controls)],
+        "families": {
+            "STATE": names(model.states),
+            "CONTROL": names(model.controls),
+            "PARAMETER": names(model.parameters),
+            "OUTPUT": outputs,
+            "LIMIT": names(model.limits),
+        },
+    }
+    files = {file: render(f"solver/{file}", **context) for file in _SOLVER_FILES}
+    files[f"include/{name.prefix}.h"] = render("solver/public.h", **context)
+    own = {f"{name.folder}/{path}": data for path, data in (files | backend.files).items()}
+    return own | _plain_c("runtime") | _plain_c(name.backend)
+
+
+def project_files(project: str, folders: list[str], portable: bool) -> Files:
+    context = {"project": project, "folders": sorted(folders), "portable": portable}
+    return {file: render(f"project/{file}", **context) for file in ("CMakeLists.txt", "README.md")}
+
+
+def _plain_c(folder: str) -> Files:
+    paths = sorted((TEMPLATES / folder).glob("*.[ch]"))
+    return {f"{folder}/{path.name}": path.read_bytes() for path in paths}

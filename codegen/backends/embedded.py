@@ -1,0 +1,14 @@
+"""The embedded back end: self-contained C. Its algorithm is in templates/embedded/."""
+
+from codegen.backends.c.sources import Backend
+
+EMBEDDED = Backend(
+    sources=(
+        "riccati.c",
+        "newton_step.c",
+        "line_search.c",
+        "interior_point.c",
+        "strategy.c",
+        "real_time.c",
+    )
+)

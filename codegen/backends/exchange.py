@@ -1,0 +1,72 @@
+"""What goes into a solve and what comes out, for every back end."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Protocol
+
+from codegen.model.model import Array
+
+
+class Status(IntEnum):
+    """The numbers are part of the C API. Outcomes of a solve come first, then errors in a call."""
+
+    OK = 0
+    BUDGET_SPENT = 1
+    NOT_CONVERGED = 2
+    INFEASIBLE = 3
+    UNBOUNDED = 4
+    NOT_FINITE = 5
+    NO_CONSISTENT_START = 6
+    STEP_TAKEN = 7
+    BAD_HANDLE = 20
+    BAD_ARGUMENT = 21
+    NO_SOLUTION = 22
+
+
+STATUS_TEXT = {
+    Status.OK: "solved",
+    Status.BUDGET_SPENT: "the iteration or time budget ran out before convergence",
+    Status.NOT_CONVERGED: "the iteration did not converge",
+    Status.INFEASIBLE: "the constraints cannot be met near this point",
+    Status.UNBOUNDED: "the cost falls without limit",
+    Status.NOT_FINITE: "a value is NaN or infinite",
+    Status.NO_CONSISTENT_START: "the fast or algebraic variables have no solution at the start",
+    Status.STEP_TAKEN: "one real-time iteration was taken; convergence was not checked",
+    Status.BAD_HANDLE: "the handle is null, destroyed or from another solver",
+    Status.BAD_ARGUMENT: "an index, length, pointer or bound is not valid",
+    Status.NO_SOLUTION: "there is no solution yet; solve first",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """Departures from the defaults, by index and in the user's units."""
+
+    initial: dict[int, float] = field(default_factory=dict)
+    parameters: dict[int, Array] = field(default_factory=dict)  # One value, or one for each node.
+    bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
+    previous: dict[int, float] = field(default_factory=dict)
+    start_time: float = 0.0
+    warm: bool = False
+    shift: bool = False
+    max_iterations: int = 0  # Zero means no budget.
+    time_limit: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    status: Status
+    table: Array  # One column a node; the rows are `Model.reported` and then the time.
+    initial: Array  # The initial state as it was asked for, before any jump.
+    objective: float
+    iterations: int
+    seconds: float
+    residual: float
+    internal_residual: float
+    culprit: str = ""
+    culprit_time: float = float("nan")
+    culprit_amount: float = float("nan")
+
+
+class Engine(Protocol):
+    def solve(self, request: Request) -> Result: ...

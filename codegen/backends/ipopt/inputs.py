@@ -1,0 +1,165 @@
+"""From a request to scaled data and initial guesses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from codegen.backends.exchange import Request, Result, Status
+from codegen.backends.ipopt.start import Settler
+from codegen.errors import SimulationError
+from codegen.model.integration import ROUGH, Integrator, undefined_at
+from codegen.model.model import Array
+from codegen.transcription.stages import Limit, StageProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    stages: StageProblem
+    request: Request
+    initial: Array  # In the user's units.
+    parameters: Array
+    point: Array  # The consistent point at node 0.
+    known: Array  # For each control, whether its previous value is.
+
+    @property
+    def interval_data(self) -> tuple[Array, Array, Array]:
+        """The parameters, clock and length of each interval; the last node's has length zero."""
+        grid = self.stages.model.grid
+        return self.parameters, grid[None], np.append(np.diff(grid), 0)[None]
+
+    def bounds_at(self, limit: Limit, node: int) -> tuple[float, float]:
+        if node == 0 and limit.move_of is not None and not self.known[limit.move_of]:
+            return -np.inf, np.inf
+        if limit.owner is None or limit.owner not in self.request.bounds:
+            return limit.lower, limit.upper
+        lower, upper = self.request.bounds[limit.owner]
+        return (
+            lower / limit.scale if np.isfinite(limit.lower) else -np.inf,
+            upper / limit.scale if np.isfinite(limit.upper) else np.inf,
+        )
+
+    @property
+    def variable_bounds(self) -> tuple[Array, Array]:
+        """(stage variable, node) tables, with the initial state fixed."""
+        stages = self.stages
+        upper = np.full((stages.n_variables, stages.model.intervals + 1), np.inf)
+        lower = -upper
+        for limit in stages.limits:
+            if limit.variable is not None:
+                nodes = np.array(limit.nodes, dtype=int)
+                if limit.variable >= stages.n_states:
+                    nodes = np.minimum(nodes, stages.model.intervals - 1)
+                low, high = self.bounds_at(limit, limit.nodes.start)
+                lower[limit.variable, nodes] = np.maximum(lower[limit.variable, nodes], low)
+                upper[limit.variable, nodes] = np.minimum(upper[limit.variable, nodes], high)
+        nd, free = stages.n_differential, len(stages.model.free)
+        fixed = slice(stages.n_states - free)
+        variables = np.concatenate([self.point[:nd], self.point[stages.n_moving :]])
+        lower[fixed, 0] = upper[fixed, 0] = variables[fixed]
+        return lower, upper
+
+
+class Preparer:
+    def __init__(self, stages: StageProblem) -> None:
+        self.stages = stages
+        self._nodes = stages.model.intervals + 1
+        self._settle = Settler(stages)
+        self._integrator = Integrator(stages.model, tolerances=ROUGH)
+        self._report = stages.function(stages.report)
+
+    def __call__(self, request: Request) -> Inputs | Result:
+        """The inputs, or the result if there is nothing to solve."""
+        stages, model = self.stages, self.stages.model
+        table = model.parameter_table()
+        for index, values in request.parameters.items():
+            table[index] = values
+        given = [index in request.initial for index in range(len(model.states))]
+        values = np.array([request.initial.get(index, 0.0) for index in range(len(given))])
+        x, y, further, initial = (
+            part.full().ravel() for part in stages.start(values, ca.DM(given), table[:, 0])
+        )
+        constant = np.append(further, request.start_time)
+        parameters = np.vstack([table, np.tile(constant[:, None], self._nodes)])
+
+        origin = np.concatenate([x, y, stages.nominal[stages.n_moving :]])
+        known = np.zeros(len(model.controls))
+        for index, control in enumerate(model.controls):
+            previous = request.previous.get(index, control.previous)
+            if previous is not None:
+                entry = stages.n_internal + stages.n_states + index
+                origin[entry], known[index] = previous / stages.scales[entry], 1
+        held = [stages.n_internal + source for source in stages.held_source]
+        origin[stages.n_moving :][: len(held)] = origin[held]
+        point = self._settle(origin, parameters[:, 0])
+        inputs = Inputs(
+            stages, request, initial, parameters, origin if point is None else point, known
+        )
+        lower, upper = inputs.variable_bounds
+        if point is None:
+            culprit = self.undefined(inputs)
+            status = Status.NOT_FINITE if culprit else Status.NO_CONSISTENT_START
+        elif (lower > upper).any():
+            entry = int(np.argwhere(lower > upper)[0, 0])
+            entry += stages.n_internal * (entry >= stages.n_differential)
+            status, culprit = Status.INFEASIBLE, f"the bound on {stages.labels[entry]}"
+        else:
+            return inputs
+        return Result(
+            status=status,
+            table=self.report(np.tile(origin[:, None], self._nodes), parameters),
+            initial=initial,
+            objective=np.nan,
+            iterations=0,
+            seconds=0.0,
+            residual=np.nan,
+            internal_residual=np.nan,
+            culprit=culprit,
+        )
+
+    def report(self, points: Array, parameters: Array) -> Array:
+        return self._report.map(self._nodes)(
+            points, parameters, self.stages.model.grid[None]
+        ).full()
+
+    def cold_guesses(self, inputs: Inputs) -> Iterator[Array]:
+        """Points at all nodes: a simulation under the nominal inputs, then the first point held."""
+        n = self.stages.n_moving
+        constant = np.tile(
+            np.append(inputs.point[:n], self.stages.nominal[n:])[:, None], self._nodes
+        )
+        yield self.simulate(inputs, constant)
+        yield constant
+
+    def simulate(self, inputs: Inputs, points: Array) -> Array:
+        """`points` with the moving variables from the full model, as far as it can be integrated."""
+        stages, model = self.stages, self.stages.model
+        _, _, controls, table, free, times = self._model_arguments(points, inputs)
+        try:
+            path = self._integrator.run(
+                times[0], inputs.initial, controls, table, free[:, 0], partial=True
+            )
+        except SimulationError:
+            return points
+        path = path.select(np.minimum(2 * np.arange(model.intervals) + 1, len(path.times) - 1))
+        x, y, _, _ = stages.start.map(model.intervals)(path.states, 1, table[:, 0])
+        moving = np.vstack([x.full(), y.full().reshape(-1, model.intervals)])
+        first = stages.n_differential + stages.relaxing
+        moving[first:] = path.algebraics / stages.scales[first : stages.n_moving, None]
+        simulated = points.copy()
+        simulated[: stages.n_moving, 1:] = moving
+        return simulated
+
+    def undefined(self, inputs: Inputs) -> str:
+        """What is not finite at the initial point, in words."""
+        arguments = self._model_arguments(np.tile(inputs.point[:, None], self._nodes), inputs)
+        arguments[0][:, 0] = inputs.initial
+        return undefined_at(self.stages.model, [part[:, 0] for part in arguments]) or ""
+
+    def _model_arguments(self, points: Array, inputs: Inputs) -> list[Array]:
+        model = self.stages.model
+        report = self.report(points, inputs.parameters)
+        groups = (model.states, model.algebraics, model.controls, model.free)
+        z, a, u, q, _ = np.split(report, np.cumsum([len(group) for group in groups]))
+        return [z, a, u, inputs.parameters[: len(model.parameters)], q, report[-1:]]

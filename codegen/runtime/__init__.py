@@ -1,0 +1,1 @@
+"""Calling built solvers from Python."""

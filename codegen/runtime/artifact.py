@@ -1,0 +1,80 @@
+"""A compiled solver on disk: its sources, its loadable module and its native benchmark."""
+
+import json
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from codegen.backends.exchange import Request, Status
+from codegen.errors import InputError, ToolError
+from codegen.model import values
+from codegen.resources import Files
+from codegen.toolchain import cache
+from codegen.toolchain.compiler import Compiler, compile_project
+
+MAX_REPEATS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Cold solves in a native program, in seconds."""
+
+    status: str
+    objective: float | None
+    iterations: int
+    repeats: int
+    median: float
+    p99: float
+    worst: float
+
+
+@dataclass(frozen=True)
+class Artifact:
+    folder: Path
+    prefix: str
+    compiler: str
+    flags: str
+    start: str  # What a cold start begins from.
+
+    @property
+    def module(self) -> Path:
+        return self.folder / f"{self.prefix}.so"
+
+    @property
+    def sources(self) -> Files:
+        """A whole CMake project, but for third-party libraries."""
+        return cache.read_files(self.folder / "source")
+
+    def bench(self, repeats: int, request: Request) -> Timing:
+        if any(len(profile) > 1 for profile in request.parameters.values()):
+            raise InputError(
+                "bench takes one number for a parameter; put a profile in the problem."
+            )
+        settings = [("state", i, value) for i, value in request.initial.items()]
+        settings += [
+            ("parameter", i, float(profile[0])) for i, profile in request.parameters.items()
+        ]
+        arguments = [
+            values.count(repeats, "repeats", MAX_REPEATS),
+            *(x for s in settings for x in s),
+        ]
+        command = [str(self.folder / f"{self.prefix}_bench"), *map(str, arguments)]
+        try:
+            found = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+        except (OSError, ValueError):
+            raise ToolError(
+                f"The program {command[0]} did not run. Remove its folder and build again."
+            ) from None
+        return Timing(**found | {"status": Status(found["status"]).name.lower()})
+
+
+def compile_artifact(
+    folder: Path, sources: Files, prefix: str, start: str, compiler: Compiler, *options: str
+) -> Artifact:
+    """Compiles beside `folder`, and leaves in it only what is used later."""
+    build = folder.with_name(f"{folder.name}-build")
+    cache.write_files(folder / "source", sources)
+    flags = compile_project(folder / "source", build, compiler, *options)
+    for product in (f"{prefix}.so", f"{prefix}_bench"):
+        next(build.glob(f"*/{product}")).rename(folder / product)
+    return Artifact(folder, prefix, compiler.version, flags, start)

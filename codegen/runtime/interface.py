@@ -1,0 +1,136 @@
+"""What a caller needs to know of a solver: names, sizes and defaults, free of CasADi."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from codegen.backends.exchange import Request, Status
+from codegen.errors import InputError, NotFiniteError
+from codegen.model import values
+from codegen.model.model import Array, names
+from codegen.transcription.scaling import Survey
+from codegen.transcription.stages import StageProblem
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interface:
+    problem: str
+    formulation: str
+    backend: str
+    manifold: str | None
+    scheme: str
+    intervals: int
+    steps: int  # Of the integrator, in each interval.
+    states: list[str]
+    algebraics: list[str]
+    controls: list[str]
+    outputs: list[str]  # Free parameters, then named expressions.
+    parameters: list[str]
+    fast: list[str]
+    limits: list[str]
+    limit_bounds: list[list[float]]
+    limit_sizes: list[float]
+    state_sizes: list[float]
+    cost_size: float
+
+    def request(
+        self,
+        initial: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        previous: Mapping[str, float] | None = None,
+        start_time: float = 0.0,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        **flags: bool,
+    ) -> Request:
+        """Checks the arguments of a solve and turns their names into indices."""
+
+        def one(value: Any, what: str) -> float:
+            return float(_finite(values.profile(value, 1, what), what)[0])
+
+        def profile(value: Any, what: str) -> Array:
+            return _finite(values.profile(value, self.intervals + 1, what), what)
+
+        return Request(
+            initial={
+                i: one(v, f"The initial {n!r}")
+                for i, n, v in _indexed(initial, self.states, "state")
+            },
+            parameters={
+                i: profile(v, f"The parameter {n!r}")
+                for i, n, v in _indexed(parameters, self.parameters, "parameter")
+            },
+            bounds={
+                i: self._bounds(i, v)
+                for i, _, v in _indexed(bounds, self.limits, "bound or constraint")
+            },
+            previous={
+                i: one(v, f"The previous {n!r}")
+                for i, n, v in _indexed(previous, self.controls, "control")
+            },
+            start_time=one(start_time, "start_time"),
+            max_iterations=0
+            if max_iterations is None
+            else values.count(max_iterations, "max_iterations", 10**9),
+            time_limit=0.0 if time_limit is None else values.positive(time_limit, "time_limit"),
+            warm=bool(flags.get("warm")),
+            shift=bool(flags.get("shift")),
+        )
+
+    def _bounds(self, index: int, pair: Any) -> tuple[float, float]:
+        name, declared = self.limits[index], self.limit_bounds[index]
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError(f"The bounds of {name!r} must be a pair (lower, upper), not {pair!r}.")
+        given = [old if new is None else new for new, old in zip(pair, declared, strict=True)]
+        lower, upper = values.bounds(given[0], given[1], name)
+        for side, new, old in zip(("lower", "upper"), (lower, upper), declared, strict=True):
+            if math.isinf(old) and not math.isinf(new):
+                raise InputError(
+                    f"{name!r} has no {side} bound to change. Declare one in the problem and build again."
+                )
+        if declared[0] == declared[1] and lower != upper:
+            raise InputError(f"{name!r} is an equality; give the same value for both bounds.")
+        return lower, upper
+
+
+def describe(stages: StageProblem, survey: Survey, **options: Any) -> Interface:
+    model = stages.model
+    sizes = {limit.owner: limit.scale for limit in stages.limits}
+    return Interface(
+        **options,
+        problem=model.name,
+        intervals=model.intervals,
+        steps=stages.steps,
+        states=names(model.states),
+        algebraics=names(model.algebraics),
+        controls=names(model.controls),
+        outputs=[*names(model.free), *(name for name, _ in model.outputs)],
+        parameters=names(model.parameters),
+        fast=list(stages.labels[stages.n_differential :][: stages.relaxing]),
+        limits=names(model.limits),
+        limit_bounds=[[limit.lower, limit.upper] for limit in model.limits],
+        limit_sizes=[sizes[owner] for owner in range(len(model.limits))],
+        state_sizes=survey.sizes[: len(model.states)].tolist(),
+        cost_size=stages.cost_scale * model.intervals,
+    )
+
+
+def _indexed(given: Any, known: list[str], kind: str) -> list[tuple[int, str, Any]]:
+    if given is None:
+        return []
+    if not isinstance(given, Mapping):
+        raise InputError(f"Give a dict from {kind} names to values, not {given!r}.")
+    for name in given:
+        if name not in known:
+            raise values.unknown_name(name, known, kind)
+    return [(i, name, given[name]) for i, name in enumerate(known) if name in given]
+
+
+def _finite(numbers: Array, what: str) -> Array:
+    if not all(map(math.isfinite, numbers)):
+        raise NotFiniteError(
+            f"{what} is NaN or infinite; give a finite number.", Status.NOT_FINITE.name.lower()
+        )
+    return numbers

@@ -1,0 +1,94 @@
+"""The result of a solve."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from codegen.backends.exchange import STATUS_TEXT, Request, Result, Status
+from codegen.model.series import Series
+from codegen.runtime.interface import Interface
+
+_REMEDIES = {
+    Status.NOT_CONVERGED: "Give the controls a guess=, or try another formulation or back end.",
+    Status.INFEASIBLE: "Relax it, make it soft with penalty=, or widen the bounds of the controls.",
+    Status.UNBOUNDED: "Bound that variable, or add a cost on it.",
+    Status.NOT_FINITE: "Keep it defined there, for instance by a small positive initial value.",
+    Status.NO_CONSISTENT_START: "Check the initial state and the parameters.",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution(Series):
+    """`solution[name]` has a value for each node, or for a control one for each interval.
+
+    Fast states and outputs at a node belong to the control that starts there.
+    """
+
+    status: str
+    objective: float
+    iterations: int
+    solve_time: float
+    residual: float  # The largest scaled residual of the optimality conditions.
+    internal_residual: float  # That of the manifold, algebraic and integrator equations alone.
+    message: str = field(repr=False)
+    jump: dict[str, float] = field(repr=False)  # How far each state was moved onto the manifold.
+    interface: Interface = field(repr=False)
+    request: Request = field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        return self.status == "ok"
+
+    def summary(self) -> dict[str, Any]:
+        """The scalar results, fit for JSON."""
+        fields = (
+            "status",
+            "objective",
+            "iterations",
+            "solve_time",
+            "residual",
+            "internal_residual",
+        )
+        found = {name: getattr(self, name) for name in fields}
+        return {
+            k: None if isinstance(v, float) and not math.isfinite(v) else v
+            for k, v in found.items()
+        }
+
+
+def make_solution(result: Result, interface: Interface, request: Request) -> Solution:
+    labels = [*interface.states, *interface.algebraics, *interface.controls, *interface.outputs]
+    columns = dict(zip(labels, result.table, strict=False))
+    columns |= {name: columns[name][:-1] for name in interface.controls}
+    starts = zip(interface.states, result.initial.tolist(), interface.state_sizes, strict=True)
+    moves = {name: (float(columns[name][0]) - start, size) for name, start, size in starts}
+    return Solution(
+        result.table[-1],
+        columns,
+        status=result.status.name.lower(),
+        objective=result.objective,
+        iterations=result.iterations,
+        solve_time=result.seconds,
+        residual=result.residual,
+        internal_residual=result.internal_residual,
+        message=_message(result),
+        jump={
+            name: move
+            for name, (move, size) in moves.items()
+            if interface.fast and abs(move) > 1e-9 * size
+        },
+        interface=interface,
+        request=request,
+    )
+
+
+def _message(result: Result) -> str:
+    text = STATUS_TEXT[result.status]
+    if result.culprit:
+        text += f": {result.culprit}"
+        if math.isfinite(result.culprit_amount):
+            verb = "is missed by" if result.status == Status.INFEASIBLE else "reaches"
+            text += f" {verb} {result.culprit_amount:.4g}"
+        if math.isfinite(result.culprit_time):
+            text += f" at t = {result.culprit_time:.6g}"
+    return f"{text}. {_REMEDIES.get(result.status, '')}".strip()

@@ -1,0 +1,74 @@
+"""Learns a model's sizes and a representative trajectory, by probes and a pilot solve."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from codegen.backends.exchange import Request, Status
+from codegen.backends.ipopt.engine import IpoptEngine
+from codegen.errors import InputError, SimulationError
+from codegen.model.integration import Integrator, Trajectory
+from codegen.model.model import Model
+from codegen.model.probes import probe
+from codegen.model.validation import check_solvable
+from codegen.reduction.dynamics import full_dynamics
+from codegen.transcription.scaling import Survey, cost_size, measure_sizes
+from codegen.transcription.transcribe import transcribe
+
+_MOST_PILOT_INTERVALS = 200
+_MOST_PILOTS = 4
+_MOST_REMEMBERED = 16
+_remembered: dict[str, Survey] = {}
+
+
+def survey(model: Model) -> Survey:
+    """Probes give first sizes; an IPOPT solve of the full model with them gives better ones."""
+    found = _remembered.get(model.fingerprint)
+    if found is None:
+        logging.getLogger("codegen").info("Measuring the scales of %s", model.name)
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
+        found = _remembered[model.fingerprint] = _survey(model)
+    return found
+
+
+def _survey(model: Model) -> Survey:
+    probes = probe(model)
+    probed = Survey(probes[0], measure_sizes(model, probes))
+    try:
+        check_solvable(model)
+    except InputError:
+        return probed
+    coarse = model.regridded(min(model.intervals, _MOST_PILOT_INTERVALS))
+
+    current, first = probed, None
+    for _ in range(_MOST_PILOTS):
+        path = _pilot(coarse, current)
+        if path is None:
+            break
+        found = Survey(path, measure_sizes(model, [path], 0.1 * current.sizes), optimal=True)
+        first = first or found
+        # Bounds far wider than the solution make the probes wild and the pilot too coarse.
+        close = replace(found, sizes=measure_sizes(model, [path], 1e-4 * current.sizes))
+        if 1e-3 < cost_size(model, close) / cost_size(model, current) < 1e6:
+            return found
+        current = close
+    # Sizes that never stop shrinking belong to a solution that is zero: they are only noise.
+    return first or probed
+
+
+def _pilot(model: Model, known: Survey) -> Trajectory | None:
+    stages = transcribe(full_dynamics(model), known, steps=1)
+    result = IpoptEngine(stages, nested=False).solve(Request())
+    if result.status != Status.OK:
+        return None
+    groups = (model.states, model.algebraics, model.controls, model.free)
+    _, _, controls, free, _ = np.split(result.table, np.cumsum([len(group) for group in groups]))
+    parameters = model.parameter_table()
+    initial = model.initial_state(parameters[:, 0], free[:, 0])
+    integrator = Integrator(model, tolerances=((1e-9, 1e-12), (1e-7, 1e-9)))
+    try:
+        return integrator.run(result.table[-1], initial, controls, parameters, free[:, 0])
+    except SimulationError:
+        return None

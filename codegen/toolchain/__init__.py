@@ -1,0 +1,1 @@
+"""Compilers, CMake, the build cache and output folders."""

@@ -1,0 +1,115 @@
+"""Finds the C compiler, and builds a generated project with CMake and Ninja."""
+
+import json
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from codegen.errors import ToolError
+
+_SHOWN_LINES = 15
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: str
+    version: str
+    flags: str  # The user's own, from CFLAGS and LDFLAGS.
+
+
+def find_compiler() -> Compiler:
+    flags = " ".join(os.environ.get(name, "") for name in ("CFLAGS", "LDFLAGS")).strip()
+    chosen = os.environ.get("CC", "").strip()
+    if chosen:
+        try:
+            program, *arguments = [chosen] if shutil.which(chosen) else shlex.split(chosen)
+        except ValueError:
+            program, arguments = chosen, []
+        path = shutil.which(program)
+        if not path:
+            raise ToolError(
+                f"The C compiler {chosen!r} named by CC was not found. Correct or unset CC."
+            )
+    else:
+        arguments, path = [], next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None)
+        if not path:
+            raise ToolError("No C compiler was found. Install gcc or clang, or name one in CC.")
+    return Compiler(";".join([path, *arguments]), _version(path, *arguments), flags)
+
+
+@cache
+def _version(*command: str) -> str:
+    return _run([*command, "--version"], "The C compiler does not run").partition("\n")[0]
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """Its name, and the instruction sets it has."""
+    found: dict[str, str] = {}
+    description = Path("/proc/cpuinfo")
+    for line in description.read_text().splitlines() if description.exists() else []:
+        key, _, value = line.partition(":")
+        found.setdefault(key.strip(), value.strip())
+    name = found.get("model name") or platform.processor() or platform.machine()
+    return name, found.get("flags") or found.get("Features", "")
+
+
+def compile_project(source: Path, build: Path, compiler: Compiler, *options: str) -> str:
+    """Builds everything, loadable modules too, and gives the flags that solver.c got."""
+    import cmake
+    import ninja
+
+    program = str(Path(cmake.CMAKE_BIN_DIR) / "cmake")
+    settings = {
+        "CMAKE_MAKE_PROGRAM": shutil.which("ninja", path=ninja.BIN_DIR) or "ninja",
+        "CMAKE_C_COMPILER": compiler.command,
+        "CMAKE_BUILD_TYPE": "Release",
+        "CMAKE_EXPORT_COMPILE_COMMANDS": "ON",
+        "CODEGEN_MODULES": "ON",
+    }
+    defined = [f"-D{name}={value}" for name, value in settings.items()]
+    failure = f"The C compiler ({compiler.version}) cannot build"
+    _run(
+        [program, "-S", str(source), "-B", str(build), "-G", "Ninja", *defined, *options],
+        f"{failure} a program",
+    )
+    _run(
+        [program, "--build", str(build), "--parallel", str(os.cpu_count() or 1)],
+        f"{failure} the solver",
+    )
+    commands = json.loads((build / "compile_commands.json").read_text())
+    command = next(entry["command"] for entry in commands if Path(entry["file"]).name == "solver.c")
+    flags = (
+        word
+        for word in shlex.split(command)
+        if word[:2] in ("-O", "-f", "-m") or word[:4] == "-std"
+    )
+    return " ".join(dict.fromkeys(flags))
+
+
+def _run(command: list[str], failure: str) -> str:
+    try:
+        done = subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            check=False,
+        )
+    except OSError as error:
+        raise ToolError(f"{failure}: {error}. Check that it is installed.") from None
+    if done.returncode:
+        lines = done.stdout.strip().splitlines()
+        telling = [line for line in lines if "error:" in line or "undefined" in line] or lines[
+            -_SHOWN_LINES:
+        ]
+        shown = "\n".join(line[:300] for line in telling[:_SHOWN_LINES])
+        raise ToolError(f"{failure}. Check CC, CFLAGS and the free disk space.\n{shown}".strip())
+    return done.stdout

@@ -1,0 +1,130 @@
+"""The scaled symbols of a stage, and the way from the user's expressions to them."""
+
+import casadi as ca
+import numpy as np
+
+from codegen.model.integration import Trajectory
+from codegen.model.model import Array, column
+from codegen.reduction.dynamics import Dynamics
+from codegen.transcription.scaling import Survey
+
+
+class Coordinates:
+    def __init__(self, dynamics: Dynamics, survey: Survey) -> None:
+        self.dynamics = dynamics
+        model, split = dynamics.model, dynamics.split
+        counts = np.cumsum([len(model.states), len(model.algebraics), len(model.controls)])
+        states, algebraics, self.control_scales, self.free_scales = np.split(survey.sizes, counts)
+        self.differential_scales = np.abs(split.slow * states).max(axis=1)
+        self.internal_scales = np.concatenate([states[list(split.fast)], algebraics])
+
+        self.differential = ca.SX.sym("x", len(split.slow))
+        self.internal = ca.SX.sym("y", len(self.internal_scales))
+        self.free = ca.SX.sym("q", len(model.free))
+        self.controls = ca.SX.sym("u", len(model.controls))
+        self.clock = ca.SX.sym("clock")
+
+        # A state whose initial value depends on a free parameter is stored as its difference
+        # from that dependence, so that every differential variable has a known start.
+        q = model.arguments[4]
+        self._initial = column(state.initial for state in model.states)
+        self._tied = [
+            i for i, s in enumerate(model.states) if model.free and ca.depends_on(s.initial, q)
+        ]
+        self._initial_at_guess = ca.substitute(
+            self._initial, q, ca.SX(ca.DM([item.start for item in model.free]).reshape(q.shape))
+        )
+        still_tied, shift = ca.SX.sym("tied", len(self._tied)), ca.SX.zeros(len(model.states))
+        for flag, i in enumerate(self._tied):
+            shift[i] = still_tied[flag] * (self._initial[i] - self._initial_at_guess[i])
+
+        totals, start_time = ca.SX.sym("total", len(split.conserved)), ca.SX.sym("start")
+        self.parameters = column([model.arguments[3], totals, still_tied, start_time])
+        free = _times(self.free_scales, self.free)
+        shift = ca.substitute(shift, q, free)
+        self.duration = ca.SX(model.horizon) if model.end_time is None else free[model.end_time]
+        self._old = [
+            dynamics.slow,
+            dynamics.internal,
+            dynamics.totals,
+            model.arguments[2],
+            q,
+            model.time,
+        ]
+        self._new = [
+            _times(self.differential_scales, self.differential) + _product(split.slow, shift),
+            _times(self.internal_scales, self.internal),
+            totals + _product(split.conserved, shift),
+            _times(self.control_scales, self.controls),
+            free,
+            start_time + self.duration * self.clock,
+        ]
+
+    def of_dynamics(self, expression: ca.SX) -> ca.SX:
+        """An expression of the dynamics in the scaled symbols; its value keeps its units."""
+        return ca.substitute(ca.SX(expression), column(self._old), column(self._new))
+
+    def of_model(self, expression: ca.SX) -> ca.SX:
+        return self.of_dynamics(self.dynamics.rewrite(expression))
+
+    def plain_variable(self, expression: ca.SX) -> tuple[ca.SX, float] | None:
+        """The scaled symbol and its scale, if the model's expression is just one variable."""
+        written = self.dynamics.rewrite(expression)
+        model = self.dynamics.model
+        shifted = self.dynamics.split.slow[:, self._tied].any(axis=1)
+        candidates = zip(
+            column([self.dynamics.slow, model.arguments[2], model.arguments[4]]).nonzeros(),
+            column([self.differential, self.controls, self.free]).nonzeros(),
+            np.concatenate([self.differential_scales, self.control_scales, self.free_scales]),
+            strict=True,
+        )
+        for i, (old, new, scale) in enumerate(candidates):
+            if ca.is_equal(written, old) and not (i < len(shifted) and shifted[i]):
+                return new, float(scale)
+        return None
+
+    def start_function(self, algebraics: Array) -> ca.Function:
+        """See `StageProblem.start`. `algebraics` is the guess for those variables."""
+        model, split = self.dynamics.model, self.dynamics.split
+        values, given = (ca.SX.sym(name, len(model.states)) for name in ("values", "given"))
+        z = ca.if_else(given, values, self._initial_at_guess)
+        internal = column([*(z[i] for i in split.fast), *algebraics])
+        outputs = [
+            _product(split.slow / self.differential_scales[:, None], z),
+            _times(1 / self.internal_scales, internal),
+            column([_product(split.conserved, z), *(1 - given[i] for i in self._tied)]),
+            z,
+        ]
+        return ca.Function("start", [values, given, model.arguments[3]], outputs)
+
+    def samples(self, path: Trajectory) -> dict[str, Array]:
+        """The scaled symbols along a trajectory of the full model."""
+        model, split, count = self.dynamics.model, self.dynamics.split, len(path.times)
+        internal = np.vstack([path.states[list(split.fast)], path.algebraics])
+        rest = np.zeros((len(self._tied) + 1, count))
+        return {
+            "differential": split.slow @ path.states / self.differential_scales[:, None],
+            "internal": internal / self.internal_scales[:, None],
+            "free": path.arguments[4] / self.free_scales[:, None],
+            "controls": path.controls / self.control_scales[:, None],
+            "parameters": np.vstack([path.parameters, split.conserved @ path.states, rest]),
+            "clock": path.times[None] / model.duration(path.free),
+        }
+
+    def evaluate(self, expression: ca.SX, samples: dict[str, Array]) -> Array:
+        """A matrix expression at every sample, as an array (sample, row, column)."""
+        count = samples["clock"].size
+        arguments = [getattr(self, name) for name in samples]
+        function = ca.Function("sampled", arguments, [ca.densify(ca.vec(expression.T))])
+        flat = function.map(count)(*samples.values()).full()
+        return flat.T.reshape(count, *expression.shape)
+
+
+def _times(factors: Array, vector: ca.SX) -> ca.SX:
+    return column(float(factor) * vector[i] for i, factor in enumerate(factors))
+
+
+def _product(matrix: Array, vector: ca.SX) -> ca.SX:
+    return column(
+        sum((float(row[i]) * vector[i] for i in np.flatnonzero(row)), ca.SX(0)) for row in matrix
+    )

@@ -1,0 +1,133 @@
+"""One shooting interval as CasADi equations, and their solution for many intervals at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from codegen.model.model import Array, column
+from codegen.transcription.stages import StageProblem
+
+_MOST_NEWTON_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """The expressions of one interval in `arguments`: [variables, unknowns, parameters, clock, length].
+
+    `unknowns` start with the internal variables at the node; `equations` determine them all.
+    """
+
+    arguments: list[ca.SX]
+    equations: ca.SX
+    following: ca.SX  # The states at the next node.
+    cost: ca.SX
+    opening: ca.SX  # The point at the node.
+    closing: ca.SX  # The point at the end, if some limit needs it.
+    sources: tuple[int, ...]  # The entry of a point that each unknown is a value of.
+
+    def function(self, *expressions: ca.SX) -> ca.Function:
+        return ca.Function("interval", self.arguments, list(expressions))
+
+    @cached_property
+    def _linearization(self) -> ca.Function:
+        slopes = ca.densify(ca.jacobian(self.equations, self.arguments[1]))
+        return self.function(self.equations, ca.vec(slopes.T))
+
+    def linearize(self, *arguments: Array) -> tuple[Array, Array]:
+        """Residuals (interval, row) and Jacobians (interval, row, column), one column of each argument per interval."""
+        count, size = arguments[0].shape[1], len(self.sources)
+        residuals, slopes = self._linearization.map(count)(*arguments)
+        return residuals.full().T.reshape(count, size), slopes.full().T.reshape(count, size, size)
+
+    def correction(self, *arguments: Array) -> Array:
+        """The Newton step on the unknowns; NaN where there is none."""
+        residuals, slopes = self.linearize(*arguments)
+        with np.errstate(all="ignore"):
+            sizes = np.abs(slopes).max(axis=2, initial=0.0)
+            residuals, slopes = residuals / sizes, slopes / sizes[:, :, None]
+            usable = np.isfinite(slopes).all(axis=(1, 2))
+            usable[usable] = np.linalg.slogdet(slopes[usable])[0] != 0
+            step = np.full_like(residuals, np.nan)
+            step[usable] = -np.linalg.solve(slopes[usable], residuals[usable, :, None])[:, :, 0]
+        return step.T
+
+    def solve(self, variables: Array, guess: Array, *rest: Array) -> Array:
+        """The unknowns of every interval; NaN where Newton's method fails."""
+        unknowns = guess.copy()
+        for _ in range(_MOST_NEWTON_STEPS):
+            step = self.correction(variables, unknowns, *rest)
+            size = np.abs(step / np.maximum(np.abs(unknowns), 1)).max(axis=0, initial=0.0)
+            unknowns += step / np.maximum(2 * size, 1)
+            if not (size > 1e-10).any():
+                break
+        return np.where(size <= 1e-7, unknowns, np.nan)
+
+
+def discretize(stages: StageProblem) -> Interval:
+    nd, ny, tableau = stages.n_differential, stages.n_internal, stages.tableau
+    variables, length = stages.stage_variables, ca.SX.sym("length")
+    inputs, h = variables[nd:, 0], length / stages.steps
+    model = stages.function(stages.rate, stages.running, stages.residual)
+    unknowns: list[ca.SX] = []
+    equations: list[ca.SX] = []
+    sources: list[int] = []
+
+    def unknown(first: int, count: int) -> ca.SX:
+        unknowns.append(ca.SX.sym("w", count))
+        sources.extend(range(first, first + count))
+        return unknowns[-1]
+
+    def at(x: ca.SX, y: ca.SX, steps_done: float) -> tuple[ca.SX, ca.SX, ca.SX]:
+        return model(column([x, y, inputs]), stages.parameters, stages.clock + steps_done * h)
+
+    def detached(x: ca.SX) -> ca.SX:
+        """As an unknown: in a chain of explicit stages, an error in one internal variable would
+        be multiplied by the stiffness at each stage."""
+        copy = unknown(0, nd)
+        equations.append(copy - x)
+        return copy
+
+    def on_manifold(x: ca.SX, steps_done: float) -> tuple[ca.SX, ca.SX, ca.SX]:
+        y = unknown(nd, ny)
+        rate, running, residual = at(x, y, steps_done)
+        equations.append(residual)
+        return y, rate, running
+
+    x, cost = stages.differential, ca.SX(0)
+    node_y, node_rate, node_running = on_manifold(x, 0)
+    for step in range(stages.steps):
+        rates, costs = [], []
+        if tableau.implicit:
+            points = [(unknown(0, nd), unknown(nd, ny)) for _ in tableau.c]
+            for (xi, yi), c, row in zip(points, tableau.c, np.linalg.inv(tableau.a), strict=True):
+                rate, running, residual = at(xi, yi, step + c)
+                slope = sum(weight * (xj - x) for weight, (xj, _) in zip(row, points, strict=True))
+                equations += [slope - h * rate, residual]
+                costs.append(running)
+            x = points[-1][0]
+        else:
+            for i, c in enumerate(tableau.c):
+                xi = x + h * tableau.a[i, i - 1] * rates[-1] if i else x
+                if step == i == 0:
+                    rate, running = node_rate, node_running
+                elif stages.paper:
+                    rate, running, _ = at(xi, node_y, step + c)
+                else:
+                    _, rate, running = on_manifold(detached(xi), step + c)
+                rates.append(rate)
+                costs.append(running)
+            x = x + h * sum(float(b) * rate for b, rate in zip(tableau.b, rates, strict=True))
+        cost += h * sum(float(b) * running for b, running in zip(tableau.b, costs, strict=True))
+
+    closing_y = on_manifold(detached(x), stages.steps)[0] if stages.has_closing_point else node_y
+    return Interval(
+        arguments=[variables, column(unknowns), stages.parameters, stages.clock, length],
+        equations=column(equations),
+        following=column([x, *(variables[source] for source in stages.held_source)]),
+        cost=length * node_running if stages.paper else cost,
+        opening=column([stages.differential, node_y, inputs]),
+        closing=column([x, closing_y, inputs]),
+        sources=tuple(sources),
+    )

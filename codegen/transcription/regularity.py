@@ -1,0 +1,109 @@
+"""Checks that the internal equations determine their variables, and orders them for elimination."""
+
+import casadi as ca
+import numpy as np
+
+from codegen.errors import InputError, ReductionError
+from codegen.model.model import Array, column
+from codegen.transcription.coordinates import Coordinates
+
+_SINGULAR = 1e-13
+_NOTICEABLE = 1e-3
+
+
+class Regularity:
+    """`residual` and `settling` in scaled symbols, with rows that need no pivoting."""
+
+    def __init__(self, coordinates: Coordinates, samples: dict[str, Array]) -> None:
+        self._coordinates, self._samples = coordinates, samples
+        dynamics = coordinates.dynamics
+        fast = len(dynamics.split.fast)
+        residual = coordinates.of_dynamics(dynamics.residual)
+        settling = coordinates.of_dynamics(dynamics.settling)
+        for i in range(fast):
+            settling[i] *= coordinates.duration / coordinates.internal_scales[i]
+        self.residual, self.settling = residual, settling
+        if not residual.numel():
+            return
+
+        slopes = self._slopes(residual, coordinates.internal)
+        self._refuse_singular(slopes)
+        if fast:
+            self._refuse_repelling(self._slopes(settling, coordinates.internal), fast)
+        typical = _balanced(slopes)[len(slopes) // 2]
+        algebraic = [fast + row for row in _pivot_rows(typical[fast:, fast:])]
+        self.residual = column(
+            residual[row] for row in [*_pivot_rows(typical[:fast, :fast]), *algebraic]
+        )
+        self.settling = column(settling[row] for row in [*range(fast), *algebraic])
+
+    def follows_control(self, expression: ca.SX) -> bool:
+        """Whether a scaled expression jumps noticeably when the controls do."""
+        internal, controls = self._coordinates.internal, self._coordinates.controls
+        if not (internal.numel() and controls.numel() and ca.depends_on(expression, internal)):
+            return False
+        response = np.linalg.pinv(self._slopes(self.residual, internal, by_row=True)) @ (
+            self._slopes(self.residual, controls, by_row=True)
+        )
+        return bool(np.abs(self._slopes(expression, internal) @ response).max() > _NOTICEABLE)
+
+    def _slopes(self, expression: ca.SX, symbols: ca.SX, by_row: bool = False) -> Array:
+        """The Jacobian at each sample; `by_row` divides by the internal variables' largest slope."""
+        slopes = self._coordinates.evaluate(ca.jacobian(expression, symbols), self._samples)
+        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+        if by_row:
+            slopes = slopes / _row_sizes(self._slopes(expression, self._coordinates.internal))
+        return slopes
+
+    def _refuse_singular(self, slopes: Array) -> None:
+        _, strengths, directions = np.linalg.svd(_balanced(slopes))
+        singular = strengths[:, -1] <= _SINGULAR
+        if singular.mean() <= 0.5:
+            return
+        dynamics = self._coordinates.dynamics
+        loose = np.abs(directions[np.argmax(singular), -1]) > 0.1
+        listed = ", ".join(repr(name) for name in np.array(dynamics.internal_names)[loose].tolist())
+        if not dynamics.split.fast:
+            raise InputError(
+                f"The algebraic equations are singular: they do not determine {listed}. "
+                "Check that they are independent."
+            )
+        raise ReductionError(
+            f"The manifold equation is singular: it does not determine {listed}. Mark only states "
+            'that decay by themselves as fast=True, mark none, or use formulation="full".'
+        )
+
+    def _refuse_repelling(self, slopes: Array, fast: int) -> None:
+        own = slopes[:, :fast, :fast]
+        if fast < slopes.shape[1]:
+            through = np.linalg.pinv(slopes[:, fast:, fast:]) @ slopes[:, fast:, :fast]
+            own = own - slopes[:, :fast, fast:] @ through
+        if (np.linalg.eigvals(own).real.max(axis=1) >= 0).mean() > 0.5:
+            listed = ", ".join(map(repr, self._coordinates.dynamics.internal_names[:fast]))
+            raise ReductionError(
+                f"The manifold equation is singular or repelling: {listed} do not all decay towards "
+                'it. Mark only states that decay quickly as fast=True, or use formulation="full".'
+            )
+
+
+def _row_sizes(matrices: Array) -> Array:
+    sizes = np.abs(matrices).max(axis=2, keepdims=True)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _balanced(matrices: Array) -> Array:
+    rows = matrices / _row_sizes(matrices)
+    return rows / _row_sizes(rows.swapaxes(1, 2)).swapaxes(1, 2)
+
+
+def _pivot_rows(matrix: Array) -> list[int]:
+    """The row order of Gaussian elimination, which keeps the diagonal unless it is far too small."""
+    work, order = matrix.copy(), list(range(len(matrix)))
+    for k in range(len(order)):
+        best = k + int(np.argmax(np.abs(work[k:, k])))
+        if abs(work[k, k]) < 1e-4 * abs(work[best, k]):
+            work[[k, best]] = work[[best, k]]
+            order[k], order[best] = order[best], order[k]
+        if work[k, k]:
+            work[k + 1 :] -= np.outer(work[k + 1 :, k] / work[k, k], work[k])
+    return order

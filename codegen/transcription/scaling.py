@@ -1,0 +1,93 @@
+"""Typical sizes of variables, cost and constraints, measured along trajectories."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from codegen.model.integration import Trajectory
+from codegen.model.model import Array, Model, Variable, column
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What a build has learned about a model before it transcribes it."""
+
+    path: Trajectory  # The full model along a pilot optimum, or else along a probe.
+    sizes: Array  # Of the states, algebraic variables, controls and free parameters.
+    optimal: bool = False
+
+
+def variables(model: Model) -> tuple[Variable, ...]:
+    return (*model.states, *model.algebraics, *model.controls, *model.free)
+
+
+def typical_size(samples: Array) -> Array:
+    """The range of each row, but no less than a twentieth of its magnitude.
+
+    The range makes 300 +- 10 K as well scaled as 27 +- 10 C. The floor keeps what hardly moves
+    from being magnified.
+    """
+    return np.maximum(np.ptp(samples, axis=1), 0.05 * np.abs(samples).max(axis=1))
+
+
+def measure_sizes(model: Model, paths: Sequence[Trajectory], floor: Array | None = None) -> Array:
+    """The size of each of `variables(model)`."""
+    samples = np.hstack([np.vstack([*p.arguments[:3], p.arguments[4]]) for p in paths])
+    sizes = typical_size(samples)
+    if floor is not None:
+        sizes = np.maximum(sizes, floor)
+    fallback = sizes[: len(model.states)].max() or 1.0
+    first_chosen = len(model.states) + len(model.algebraics)
+    for i, item in enumerate(variables(model)):
+        width = item.upper - item.lower
+        if item.scale:
+            sizes[i] = item.scale
+        elif floor is None and 0 < width < np.inf and (i >= first_chosen or not sizes[i]):
+            sizes[i] = width  # Probes say little about what the solver will choose.
+        elif i >= first_chosen:
+            magnitude = np.abs(samples[i]).max()
+            sizes[i] = max(sizes[i], min(magnitude, width)) or 1.0
+        elif not sizes[i]:
+            sizes[i] = fallback
+    return sizes
+
+
+def _symbols(model: Model) -> ca.SX:
+    return column(item.symbol for item in variables(model))
+
+
+def _sensitivity(model: Model, survey: Survey, expression: ca.SX) -> Array:
+    """At each sample, how much the expression changes when one variable moves by its size."""
+    slope = ca.gradient(expression, _symbols(model))
+    curvature = ca.diag(ca.jacobian(slope, _symbols(model)))
+    sizes = ca.DM(survey.sizes)
+    changes = survey.path.evaluate(model, column([slope * sizes, curvature * sizes**2 / 2]))
+    return np.abs(np.where(np.isfinite(changes), changes, 0.0)).max(axis=0)
+
+
+def cost_size(model: Model, survey: Survey) -> float:
+    """How much the whole cost responds to the variables. Adding a constant does not change it."""
+    duration = model.duration(survey.path.free)
+    running = np.median(_sensitivity(model, survey, model.running)) * duration
+    running = running or _sensitivity(model, survey, model.running).mean() * duration
+    final = _sensitivity(model, survey, model.final)[-1]
+    control_sizes = survey.sizes[len(model.states) + len(model.algebraics) :]
+    moves = sum(c.move_penalty * s**2 for c, s in zip(model.controls, control_sizes, strict=False))
+    total = running + final + moves
+    if model.end_time is not None:
+        total += np.abs(survey.path.cost[-1])
+    prices = (
+        c.penalty
+        * constraint_size(model, survey, c.expression)
+        * (duration if c.at == "path" else 1)
+        for c in model.constraints
+        if c.penalty
+    )
+    return float(total or min(prices, default=1.0))
+
+
+def constraint_size(model: Model, survey: Survey, expression: ca.SX) -> float:
+    changes = _sensitivity(model, survey, expression)
+    return float(np.median(changes) or changes.max() or 1.0)

@@ -1,0 +1,157 @@
+"""Bounds, constraints, soft constraints and control moves as terms at the nodes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import casadi as ca
+import numpy as np
+
+from codegen.errors import InputError
+from codegen.model.model import Constraint
+from codegen.transcription.coordinates import Coordinates
+from codegen.transcription.scaling import Survey, constraint_size
+from codegen.transcription.stages import Limit, Term
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A scaled variable that the transcription adds."""
+
+    symbol: ca.SX
+    label: str
+    scale: float
+    remembers: ca.SX | None = None
+
+
+@dataclass
+class Terms:
+    """Collects the terms, and the slack controls and memory states that they need.
+
+    Costs are in the user's units. `follows_control` tells whether an expression jumps with the
+    controls by way of the internal variables.
+    """
+
+    coordinates: Coordinates
+    survey: Survey
+    follows_control: Callable[[ca.SX], bool]
+    costs: list[Term] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
+    slacks: list[Extra] = field(default_factory=list)
+    memories: list[Extra] = field(default_factory=list)
+    running: ca.SX = field(default_factory=lambda: ca.SX(0))
+
+    def __post_init__(self) -> None:
+        model = self.model = self.coordinates.dynamics.model
+        self.every_interval = range(model.intervals)
+        self.last_node = range(model.intervals, model.intervals + 1)
+        if not model.final.is_zero():
+            final = self.coordinates.of_model(model.final)
+            self.costs.append(Term(name="the final cost", expression=final, nodes=self.last_node))
+        for index in range(len(model.controls)):
+            self._add_moves(index)
+        for owner, constraint in enumerate(model.limits):
+            self._add_constraint(owner, constraint, is_bound=owner < len(model.bounds))
+
+    def _add_moves(self, index: int) -> None:
+        control, scale = self.model.controls[index], float(self.coordinates.control_scales[index])
+        if not control.move_penalty and np.isinf(control.max_move):
+            return
+        now = self.coordinates.controls[index]
+        move = now - self._remember(now, f"the previous {control.name}", scale)
+        name, nodes = f"the move of {control.name}", self.every_interval
+        if control.move_penalty:
+            cost = control.move_penalty * scale**2 * move**2
+            self.costs.append(Term(name=name, expression=cost, nodes=nodes, move_of=index))
+        if np.isfinite(control.max_move):
+            most = control.max_move / scale
+            self.limits.append(
+                Limit(
+                    name=name,
+                    expression=move,
+                    nodes=nodes,
+                    move_of=index,
+                    lower=-most,
+                    upper=most,
+                    scale=scale,
+                )
+            )
+
+    def _add_constraint(self, owner: int, constraint: Constraint, is_bound: bool) -> None:
+        model = self.model
+        nodes = model.nodes(constraint)
+        if not nodes:
+            raise InputError(
+                f"The constraint {constraint.name!r} holds at no node of this grid; "
+                "widen during= or use more intervals."
+            )
+        plain = self.coordinates.plain_variable(constraint.expression)
+        if plain:
+            expression, scale = plain
+        else:
+            scale = constraint_size(model, self.survey, constraint.expression)
+            expression = self.coordinates.of_model(constraint.expression) / scale
+        changing = ca.vertcat(*model.arguments[:4], model.time)
+        if not ca.depends_on(constraint.expression, changing):
+            nodes = range(1)  # Free parameters are constant, so one node is enough.
+        limit = Limit(
+            name=f"the bound on {constraint.name}" if is_bound else constraint.name,
+            expression=expression,
+            nodes=nodes,
+            lower=constraint.lower / scale,
+            upper=constraint.upper / scale,
+            scale=scale,
+            owner=owner,
+        )
+        per_interval = constraint.at == "path" and model.mentions_control(constraint)
+        limits = [limit]
+        if constraint.at == "path" and not per_interval and self.follows_control(expression):
+            limits, per_interval = self._on_both_sides(limit, constraint), True
+        if constraint.penalty:
+            limits = self._softened(limits, constraint, per_interval)
+        self.limits += limits
+
+    def _on_both_sides(self, limit: Limit, constraint: Constraint) -> list[Limit]:
+        """What jumps with the controls has two values at a node, and both must be allowed."""
+        intervals = self.model.intervals
+        first = 0 if constraint.window[0] == 0 else limit.nodes.start
+        opening = range(first, min(limit.nodes.stop, intervals))
+        if limit.lower == limit.upper and not constraint.penalty:
+            return [replace(limit, nodes=opening)]  # One control cannot fix both values.
+        if not self.coordinates.dynamics.split.fast:
+            stop = opening.stop if constraint.penalty else limit.nodes.stop
+            return [replace(limit, nodes=range(first, stop))]
+        closing = range(limit.nodes.start - 1, limit.nodes.stop - 1)
+        return [replace(limit, nodes=opening), replace(limit, nodes=closing, at_close=True)]
+
+    def _softened(
+        self, limits: list[Limit], constraint: Constraint, per_interval: bool
+    ) -> list[Limit]:
+        assert constraint.penalty
+        label, scale = f"the violation of {constraint.name}", limits[0].scale
+        slack = ca.SX.sym("slack")
+        self.slacks.append(Extra(slack, label, scale))
+        nodes = self.every_interval
+        relaxed = [
+            Limit(name=label, expression=slack, nodes=nodes, lower=0, upper=np.inf, scale=scale)
+        ]
+        price = constraint.penalty * scale * slack
+        if constraint.at == "path":
+            self.running = self.running + price
+        else:
+            self.costs.append(Term(name=label, expression=price, nodes=nodes))
+        # A state's violation at a node is paid for in the interval that leads there.
+        allowance = slack if per_interval else self._remember(slack, label, scale)
+        for limit in limits:
+            if np.isfinite(limit.lower):
+                relaxed.append(
+                    replace(limit, expression=limit.expression + allowance, upper=np.inf)
+                )
+            if np.isfinite(limit.upper):
+                relaxed.append(
+                    replace(limit, expression=limit.expression - allowance, lower=-np.inf)
+                )
+        return relaxed
+
+    def _remember(self, control: ca.SX, label: str, scale: float) -> ca.SX:
+        self.memories.append(Extra(ca.SX.sym("memory"), label, scale, control))
+        return self.memories[-1].symbol

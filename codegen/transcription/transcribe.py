@@ -1,0 +1,127 @@
+"""Puts the scaled stage problem together."""
+
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from codegen.model.model import Array, column, names
+from codegen.reduction.dynamics import Dynamics
+from codegen.transcription.coordinates import Coordinates
+from codegen.transcription.regularity import Regularity
+from codegen.transcription.scaling import Survey, cost_size
+from codegen.transcription.stages import StageProblem
+from codegen.transcription.steps import choose_steps
+from codegen.transcription.tableaus import RK4, radau
+from codegen.transcription.terms import Terms
+
+
+def transcribe(
+    dynamics: Dynamics,
+    survey: Survey,
+    *,
+    nested: bool = False,
+    paper: bool = False,
+    radau_stages: int = 3,
+    steps: int | None = None,
+) -> StageProblem:
+    """RK4 where there is a manifold, Radau IIA where there is none; `steps` is chosen if None."""
+    model, split = dynamics.model, dynamics.split
+    coordinates = Coordinates(dynamics, survey)
+    samples = coordinates.samples(survey.path)
+    settled = {name: values[:, 1::2] for name, values in samples.items()}
+    regular = Regularity(coordinates, settled)
+    terms = Terms(coordinates, survey, regular.follows_control)
+
+    held = column([*(memory.symbol for memory in terms.memories), coordinates.free])
+    controls = column([coordinates.controls, *(slack.symbol for slack in terms.slacks)])
+    variables = column([coordinates.differential, held, controls])
+    place = {symbol.element_hash(): i for i, symbol in enumerate(variables.nonzeros())}
+    sources = column([*(memory.remembers for memory in terms.memories), coordinates.free])
+    held_source = tuple(place[source.element_hash()] for source in sources.nonzeros())
+
+    # One interval's share of the cost is then of size 1, as its variables are.
+    cost_scale = cost_size(model, survey) / model.intervals
+    costs = tuple(replace(term, expression=term.expression / cost_scale) for term in terms.costs)
+    limits = tuple(
+        replace(limit, variable=place.get(limit.expression.element_hash()))
+        for limit in terms.limits
+    )
+    at_end = [term.expression for term in (*costs, *limits) if model.intervals in term.nodes]
+
+    def point_rows(rows: dict[str, Array]) -> Array:
+        """Rows in the order of a point, with memories and slacks at zero."""
+        width = rows["controls"].shape[1]
+        memories, slacks = (
+            np.zeros((len(extra), width)) for extra in (terms.memories, terms.slacks)
+        )
+        moving = [rows["differential"], rows["internal"]]
+        return np.vstack([*moving, memories, rows["free"], rows["controls"], slacks])
+
+    moving = np.vstack([settled["differential"], settled["internal"]])
+    rate = coordinates.of_dynamics(dynamics.rate)
+    stages = StageProblem(
+        model=model,
+        differential=coordinates.differential,
+        internal=coordinates.internal,
+        held=held,
+        controls=controls,
+        parameters=coordinates.parameters,
+        clock=coordinates.clock,
+        held_source=held_source,
+        rate=rate * (coordinates.duration / ca.DM(coordinates.differential_scales)),
+        running=(coordinates.of_model(model.running) + terms.running)
+        * (coordinates.duration / cost_scale),
+        residual=regular.residual,
+        costs=costs,
+        limits=limits,
+        tableau=RK4 if split.fast else radau(radau_stages),
+        steps=steps or 1,
+        nested=nested,
+        paper=paper,
+        start=coordinates.start_function(survey.path.algebraics[:, 0]),
+        settling=regular.settling,
+        relaxing=len(split.fast),
+        report=coordinates.of_model(column([*(value for _, value in model.reported), model.time])),
+        labels=(
+            *split.slow_names(model),
+            *dynamics.internal_names,
+            *(memory.label for memory in terms.memories),
+            *names(model.free),
+            *names(model.controls),
+            *(slack.label for slack in terms.slacks),
+        ),
+        scales=np.concatenate(
+            [
+                coordinates.differential_scales,
+                coordinates.internal_scales,
+                [memory.scale for memory in terms.memories],
+                coordinates.free_scales,
+                coordinates.control_scales,
+                [slack.scale for slack in terms.slacks],
+            ]
+        ),
+        nominal=point_rows(_nominal(coordinates, settled))[:, 0],
+        positive=tuple((moving > 0).all(axis=1).tolist()),
+        cost_scale=cost_scale,
+        end_needs_control=any(
+            (controls.numel() and ca.depends_on(expression, controls))
+            or regular.follows_control(expression)
+            for expression in at_end
+        ),
+    )
+    if steps is None and not paper:
+        chosen = choose_steps(stages, point_rows(samples), samples["parameters"], samples["clock"])
+        return replace(stages, steps=chosen)
+    return stages
+
+
+def _nominal(coordinates: Coordinates, samples: dict[str, Array]) -> dict[str, Array]:
+    """The constant guess: the user's where there is one, else the mean along the survey."""
+    model = coordinates.dynamics.model
+    means = {name: values.mean(axis=1, keepdims=True) for name, values in samples.items()}
+    for i, control in enumerate(model.controls):
+        if control.guess is not None:
+            means["controls"][i] = control.guess / coordinates.control_scales[i]
+    means["free"][:, 0] = [item.start for item in model.free] / coordinates.free_scales
+    return means

@@ -1,0 +1,64 @@
+/* The filter line search of Waechter and Biegler (2006): a trial point must lower either the
+ * infeasibility or the barrier merit, against the present point and against those in the filter.
+ * In place of their second-order correction, a full step is also taken when it brings the KKT
+ * residual well below the best so far. */
+
+#define MOST_BACKTRACKS 16
+
+static double merit(const solver *s)
+{
+    const double elastic = s->elasticity > 0 ? s->at.elastic_cost / s->elasticity : 0;
+    return s->cost_weight * s->at.cost + elastic - s->backend.barrier * s->at.sum_of_logs;
+}
+
+static bool evaluate(solver *s, bool with_hessian)
+{
+    s->at.finite = false;
+    if (linearize(s, with_hessian)) measure(s);
+    return s->at.finite;
+}
+
+static bool improves_on(filter_entry trial, filter_entry old)
+{
+    const double rounding = 1e-14 * fabs(old.merit);
+    return trial.infeasibility <= (1 - 1e-5) * old.infeasibility ||
+           trial.merit <= old.merit - 1e-8 * old.infeasibility + rounding;
+}
+
+/* Adds `from` to the filter unless the step was one that lowers the merit. */
+static bool filter_accepts(solver *s, filter_entry from, double alpha)
+{
+    backend *e = &s->backend;
+    const filter_entry trial = {s->at.infeasibility, merit(s)};
+    if (!(trial.infeasibility <= 1e4 * e->first_infeasibility)) return false;
+    for (int i = 0; i < e->filter_count && i < FILTER_SIZE; i++)
+        if (!improves_on(trial, e->filter[i])) return false;
+
+    const bool nearly_feasible = from.infeasibility <= 1e-4 * e->first_infeasibility;
+    if (nearly_feasible && e->slope < 0 && alpha * e->slope * e->slope > from.infeasibility)
+        return trial.merit <= from.merit + 1e-8 * alpha * e->slope + 1e-14 * fabs(from.merit);
+    if (!improves_on(trial, from)) return false;
+    e->filter[e->filter_count++ % FILTER_SIZE] = from;
+    return true;
+}
+
+/* Moves to an acceptable point and evaluates it. Gives the step length, or 0 if there is none;
+ * the iterate is then the old one again. */
+static double search_line(solver *s)
+{
+    backend *e = &s->backend;
+    const filter_entry from = {s->at.infeasibility, merit(s)};
+    double alpha = e->alpha;
+    for (int trial = 0; trial < MOST_BACKTRACKS; trial++, alpha *= trial < 4 ? 0.5 : 0.25) {
+        /* Most steps are taken whole, so the first trial comes with its Hessian. */
+        move(s, alpha, e->dual_alpha);
+        if (evaluate(s, trial == 0)) {
+            if (trial == 0 && kkt_residual(s, 0) < 0.5 * e->best_residual) return alpha;
+            if (filter_accepts(s, from, alpha) && (trial == 0 || evaluate(s, true))) return alpha;
+        }
+        if (s->time_limit > 0 && budget_is_spent(s)) break;
+    }
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->now = b->base;
+    evaluate(s, true);
+    return 0;
+}

@@ -1,0 +1,25 @@
+/* The real-time iteration: the problem is linearized before the measurement arrives, and the
+ * feedback solves that quadratic program. */
+
+#define QP_TOLERANCE 1e-6
+#define MOST_QP_ITERATIONS 30
+/* Beyond this scaled distance from the prediction, the linear model is not trusted. */
+#define TRUSTED_DISTANCE 0.5
+
+static bool backend_prepare(solver *s)
+{
+    push_inside(s, WARM_MARGIN, 0);
+    return begin(s, WARM_BARRIER, WARM_MARGIN, false);
+}
+
+static status backend_feedback(solver *s)
+{
+    measure(s);
+    if (s->at.primal <= TRUSTED_DISTANCE) {
+        const settings how = {true, true, QP_TOLERANCE, 0, MOST_QP_ITERATIONS};
+        const outcome result = iterate_from(s, how);
+        if (result == CONVERGED) return STATUS(STEP_TAKEN);
+        if (result == SPENT) return STATUS(BUDGET_SPENT);
+    }
+    return backend_solve(s, false);
+}

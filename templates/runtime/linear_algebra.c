@@ -1,0 +1,99 @@
+/* Dense factors and sparse products, on all lanes at once. */
+
+/* LU in place, without pivoting: the rows were ordered when the solver was generated. The
+ * diagonal is left inverted. */
+INLINE void factor(int n, vec *restrict a)
+{
+    for (int k = 0; k < n; k++) {
+        const vec inverse = a[k * n + k] = 1.0 / a[k * n + k];
+        for (int i = k + 1; i < n; i++) {
+            const vec multiple = a[i * n + k] *= inverse;
+            for (int j = k + 1; j < n; j++) a[i * n + j] -= multiple * a[k * n + j];
+        }
+    }
+}
+
+INLINE vec determinant_sign(int n, const vec *lu)
+{
+    vec sign = ONE;
+    for (int k = 0; k < n; k++) sign = choose(WHERE(lu[k * n + k] < 0.0), -sign, sign);
+    return sign;
+}
+
+INLINE void solve_vector(int n, const vec *restrict lu, vec *restrict x)
+{
+    for (int i = 1; i < n; i++)
+        for (int j = 0; j < i; j++) x[i] -= lu[i * n + j] * x[j];
+    for (int i = n - 1; i >= 0; i--) {
+        for (int j = n - 1; j > i; j--) x[i] -= lu[i * n + j] * x[j];
+        x[i] *= lu[i * n + i];
+    }
+}
+
+INLINE void solve_transposed(int n, const vec *restrict lu, vec *restrict x)
+{
+    for (int i = 0; i < n; i++) {
+        x[i] *= lu[i * n + i];
+        for (int j = i + 1; j < n; j++) x[j] -= lu[i * n + j] * x[i];
+    }
+    for (int i = n - 1; i > 0; i--)
+        for (int j = 0; j < i; j++) x[j] -= lu[i * n + j] * x[i];
+}
+
+/* Solves in place for the columns of the stage variables; the correction column stays. */
+INLINE void solve_columns(int n, const vec *restrict lu, vec (*restrict x)[N_COLUMNS])
+{
+    vec row[N_VARIABLES];
+    for (int i = 1; i < n; i++) {
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] = x[i][c];
+        for (int j = 0; j < i; j++) {
+            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] -= lu[i * n + j] * x[j][c];
+        }
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) x[i][c] = row[c];
+    }
+    for (int i = n - 1; i >= 0; i--) {
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] = x[i][c];
+        for (int j = n - 1; j > i; j--) {
+            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] -= lu[i * n + j] * x[j][c];
+        }
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) x[i][c] = row[c] * lu[i * n + i];
+    }
+}
+
+/* The chain rule: row r of a sparse matrix times the sensitivities of a point. Those of the
+ * inputs are unit vectors, and are not stored. */
+INLINE void chain_row(pattern p, int r, const vec *values, vec (*moving)[N_COLUMNS], vec *out)
+{
+    vec sum[N_COLUMNS];
+    UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) sum[c] = splat(-0.0); /* -0 + x folds to x. */
+    UNROLL for (int e = p.start[r]; e < p.split[r]; e++) {
+        UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) sum[c] += values[e] * moving[p.column[e]][c];
+    }
+    UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) out[c] = sum[c];
+    UNROLL for (int e = p.split[r]; e < p.start[r + 1]; e++) out[p.column[e] - N_INTERNAL] += values[e];
+}
+
+/* Adds row r of a sparse matrix, times a weight, to a gradient in the moving variables. */
+INLINE void add_weighted_row(pattern p, int r, const vec *values, vec weight, vec *gradient)
+{
+    UNROLL for (int e = p.start[r]; e < p.split[r]; e++) gradient[p.column[e]] += weight * values[e];
+}
+
+/* Adds S' H S to an upper triangle, for a symmetric sparse H and the sensitivities S. */
+INLINE void add_congruence(pattern p, const vec *restrict values, vec (*moving)[N_COLUMNS],
+                           vec (*restrict hessian)[N_COLUMNS])
+{
+    UNROLL for (int r = 0; r < N_POINT; r++) {
+        if (p.start[r] == p.start[r + 1]) continue;
+        vec row[N_COLUMNS];
+        chain_row(p, r, values, moving, row);
+        if (r >= N_MOVING) {
+            UNROLL for (int c = r - N_INTERNAL; c < N_COLUMNS; c++) hessian[r - N_INTERNAL][c] += row[c];
+            continue;
+        }
+        UNROLL_ROW for (int a = 0; a < N_VARIABLES; a++) {
+            const vec weight = moving[r][a];
+            UNROLL_ROW for (int c = a; c < N_COLUMNS; c++) hessian[a][c] += weight * row[c];
+        }
+    }
+}

@@ -1,0 +1,123 @@
+/* The model at one integrator stage: its equations, and their first and second derivatives. */
+
+#define MOST_NEWTON_STEPS 60
+
+typedef vec (*sensitivities)[N_COLUMNS];
+
+INLINE sensitivities sensitivities_of(solver *s, int index)
+{
+    return &s->scratch.sensitivity[index * N_MOVING];
+}
+
+/* Starts point `index` with the inputs and the time; the caller adds the moving variables. */
+INLINE point *open_point(solver *s, const block *b, int index, vec clock)
+{
+    point *at = &s->scratch.points[index];
+    UNROLL for (int i = N_DIFFERENTIAL; i < N_VARIABLES; i++) at->q[N_INTERNAL + i] = b->now.v[i];
+    at->clock = clock;
+    return at;
+}
+
+INLINE void evaluate_point(solver *s, const block *b, point *at)
+{
+    model_slopes(at->q, b->p, &at->clock, at->rate, at->residual, at->rate_slope,
+                 at->residual_slope, at->internal_slope, s->scratch.spill);
+}
+
+/* The size of a Newton step: absolute for values up to 1, relative above. */
+INLINE vec step_size(int n, const vec *values, const vec *step)
+{
+    vec size = ZERO;
+    for (int i = 0; i < n; i++) size = vmax(size, vabs(step[i]) / vmax(ONE, vabs(values[i])));
+    return size;
+}
+
+/* Takes a Newton step, cut to a size of 1/2. True if that was close enough to be the last. */
+INLINE bool take_newton_step(const solver *s, block *b, int n, vec *values, const vec *step)
+{
+    vec size = ZERO;
+    for (int i = 0; i < n; i++) size = vmax(size, vabs(step[i]));
+    if (any(WHERE(size > s->newton_tolerance))) size = step_size(n, values, step);
+    if (any(WHERE(size > s->newton_tolerance))) {
+        const vec damping = 0.5 / vmax(splat(0.5), size);
+        for (int i = 0; i < n; i++) values[i] += damping * step[i];
+        return false;
+    }
+    for (int i = 0; i < n; i++) values[i] += step[i];
+    b->correction = vmax(b->correction, size);
+    return true;
+}
+
+/* Lifted Newton at one point whose differential variables and their sensitivities are set:
+ * corrects the internal variables w[first...], and eliminates them from the linear model. */
+INLINE bool eliminate_internal(solver *s, block *b, point *at, sensitivities moving, int first)
+{
+    vec step[SIZE(N_INTERNAL)], *y = &b->now.w[first];
+    for (int attempt = 0;; attempt++) {
+        UNROLL for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
+        evaluate_point(s, b, at);
+        factor(N_INTERNAL, at->internal_slope);
+        UNROLL for (int i = 0; i < N_INTERNAL; i++) step[i] = -at->residual[i];
+        solve_vector(N_INTERNAL, at->internal_slope, step);
+        if (take_newton_step(s, b, N_INTERNAL, y, step)) break;
+        if (attempt == MOST_NEWTON_STEPS) return false;
+    }
+    const sensitivities internal = moving + N_DIFFERENTIAL;
+    UNROLL for (int i = 0; i < N_INTERNAL; i++) {
+        vec row[N_COLUMNS];
+        chain_row(RESIDUAL_PATTERN, i, at->residual_slope, moving, row);
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) internal[i][c] = -row[c];
+        internal[i][CORRECTION] = step[i];
+    }
+    solve_columns(N_INTERNAL, at->internal_slope, internal);
+    UNROLL for (int i = 0; i < N_INTERNAL; i++) {
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->w_slope[first + i][c] = internal[i][c];
+    }
+    /* The determinant changes sign only across a fold, beyond which the roots are spurious. */
+    return !any(WHERE(determinant_sign(N_INTERNAL, at->internal_slope) != s->branch));
+}
+
+/* `weights` belong to the rates, the running cost and the residuals, in that order. */
+INLINE void add_model_curvature(solver *s, const block *b, int index, const vec *weights)
+{
+    const point *at = &s->scratch.points[index];
+    model_curvature(at->q, b->p, &at->clock, weights, s->scratch.curvature, s->scratch.spill);
+    add_congruence(MODEL_CURVATURE_PATTERN, s->scratch.curvature, sensitivities_of(s, index),
+                   s->scratch.hessian);
+}
+
+/* The reverse of `eliminate_internal`. Given the weights of the rates and the running cost, and
+ * what else the Lagrangian's gradient at the point holds, it finds the residuals' multipliers,
+ * adds the curvature, and leaves the gradient in the differential variables. */
+INLINE void pull_back(solver *s, const block *b, int index, vec *weights, vec *gradient)
+{
+    const point *at = &s->scratch.points[index];
+    vec *multipliers = weights + N_DIFFERENTIAL + 1;
+    UNROLL for (int r = 0; r <= N_DIFFERENTIAL; r++)
+        add_weighted_row(RATE_PATTERN, r, at->rate_slope, weights[r], gradient);
+    UNROLL for (int i = 0; i < N_INTERNAL; i++) multipliers[i] = -gradient[N_DIFFERENTIAL + i];
+    solve_transposed(N_INTERNAL, at->internal_slope, multipliers);
+    UNROLL for (int r = 0; r < N_INTERNAL; r++)
+        add_weighted_row(RESIDUAL_PATTERN, r, at->residual_slope, multipliers[r], gradient);
+    add_model_curvature(s, b, index, weights);
+}
+
+/* The node's own differential variables, with their values in the last column. */
+INLINE void seed_sensitivities(const block *b, sensitivities x)
+{
+    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) x[i][c] = splat(c == i);
+        x[i][CORRECTION] = b->now.v[i];
+    }
+}
+
+/* Stores the end of the interval and its cost (the last row), from rows like those above. */
+INLINE void store_interval(block *b, sensitivities x)
+{
+    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->transition[i][c] = x[i][c];
+        b->following[i] = x[i][CORRECTION];
+    }
+    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->cost_slope[c] = x[N_DIFFERENTIAL][c];
+    b->cost = x[N_DIFFERENTIAL][CORRECTION];
+}
