@@ -90,6 +90,13 @@ def commit(finished: Path, folder: Path, record: dict[str, Any]) -> None:
             raise
 
 
+def probe_folder(folder: Path) -> None:
+    """Raises OSError unless files can be made in the folder, once it is made. Leaves no trace."""
+    folder = folder.absolute()
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    tempfile.TemporaryFile(dir=existing).close()
+
+
 def write_files(folder: Path, files: Files) -> None:
     for path, data in files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)

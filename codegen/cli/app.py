@@ -1,0 +1,62 @@
+"""The commands, and how each way of ending becomes a message and an exit code."""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import typer
+
+from codegen.cli import listing
+from codegen.cli.terminal import note, progress
+from codegen.errors import CodegenError, InputError, SolveError, ToolError
+
+# A command's docstring is its help. It fails by raising a CodegenError.
+COMMANDS = {
+    "list": listing.command,
+}
+
+
+def make_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback(help="Compiled real-time solvers for stiff chemical optimal control problems.")(
+        lambda: None
+    )
+    for name, command in COMMANDS.items():
+        app.command(name)(command)
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    """0 for success, 1 for a failed solve or check, 2 for bad input or a missing tool."""
+    try:
+        with progress():
+            make_app()(arguments, prog_name="python -m codegen")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except CodegenError as error:
+        note(f"Error: {error}")
+        unusable = isinstance(error, InputError | ToolError) and not isinstance(error, SolveError)
+        return 2 if unusable else 1
+    return 0
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # A name such as α in an ASCII locale.
+    try:
+        code = run(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        code = 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit.
+        code = 128 + signal.SIGPIPE
+    sys.exit(code)

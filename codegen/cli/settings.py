@@ -1,0 +1,79 @@
+"""--set NAME=VALUE"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import casadi as ca
+
+from codegen.errors import InputError
+from codegen.model import values
+from codegen.model.model import Model, names
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The first two are arguments of `Solver.solve`, and all three of `simulate`."""
+
+    initial: dict[str, float] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)  # A number, or one for each node.
+    controls: dict[str, Any] = field(default_factory=dict)
+
+    def as_defaults(self, model: Model) -> Model:
+        """The model as if its file had these values, so that they reach the generated C."""
+        states = tuple(
+            replace(state, initial=ca.SX(self.initial[state.name]))
+            if state.name in self.initial
+            else state
+            for state in model.states
+        )
+        parameters = tuple(
+            replace(item, values=values.array(self.parameters[item.name], item.name))
+            if item.name in self.parameters
+            else item
+            for item in model.parameters
+        )
+        return replace(model, states=states, parameters=parameters)
+
+
+def parse_settings(model: Model, texts: list[str] | None, *, simulating: bool = False) -> Settings:
+    """A simulation may also set what a solver would choose: controls and free parameters."""
+    settings = Settings()
+    homes: dict[str, dict[str, Any]] = dict.fromkeys(names(model.states), settings.initial)
+    homes |= dict.fromkeys(names(model.parameters), settings.parameters)
+    chosen = dict.fromkeys(names(model.controls), settings.controls)
+    chosen |= dict.fromkeys(names(model.free), settings.parameters)
+    if simulating:
+        homes |= chosen
+    for text in texts or []:
+        name, given = _split(text, [*homes, *chosen])
+        if name in chosen and not simulating:
+            raise InputError(f"The solver chooses {name!r}; --set takes a parameter or a state.")
+        if name not in homes:
+            raise values.unknown_name(name, homes, "parameter or state")
+        homes[name][name] = _number(name, given)
+    return settings
+
+
+def _split(text: str, known: list[str]) -> tuple[str, str]:
+    """A name may itself hold an equals sign, as in CH2=CH2."""
+    fitting = [name for name in known if text.startswith(f"{name}=")]
+    if fitting:
+        name = max(fitting, key=len)
+        return name, text[len(name) + 1 :].strip()
+    name, sign, given = text.rpartition("=")
+    if not sign:
+        raise InputError(f"--set takes NAME=VALUE, as in --set eps=1e-4, not {text!r}.")
+    return name.strip(), given.strip()
+
+
+def _number(name: str, given: str) -> float:
+    try:
+        number = float(given)
+    except ValueError:
+        raise InputError(
+            f"--set {name} needs a number such as 0.5 or 1e-4, not {given!r}."
+        ) from None
+    if not math.isfinite(number):
+        raise InputError(f"--set {name}={given} is NaN or infinite; give a finite number.")
+    return number
