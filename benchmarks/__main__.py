@@ -1,0 +1,63 @@
+"""The command line of the benchmarks."""
+
+import sys
+from collections.abc import Collection, Sequence
+from typing import Annotated
+
+import typer
+
+from benchmarks import robustness, scaling, speed
+from benchmarks.suite import SUITE
+from codegen.errors import CodegenError
+from codegen.model.values import unknown_name
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+Problems = Annotated[list[str] | None, typer.Argument(help="The default is all of them.")]
+
+
+@app.callback(invoke_without_command=True)
+def everything(context: typer.Context) -> None:
+    """Print benchmarks as Markdown. With no command, all of them."""
+    if context.invoked_subcommand is None:
+        run_speed()
+        run_robustness()
+        run_scaling()
+
+
+@app.command("speed")
+def run_speed(problems: Problems = None) -> None:
+    """Our solvers against IPOPT, fatrop and hand-tuned acados."""
+    speed.run(_chosen(problems, speed.PROBLEMS))
+
+
+@app.command("robustness")
+def run_robustness(
+    problems: Problems = None,
+    cases: Annotated[int, typer.Option(min=1, help="For each problem.")] = robustness.CASES,
+) -> None:
+    """The embedded solver against IPOPT on random initial states and parameters."""
+    robustness.run(_chosen(problems, SUITE), cases)
+
+
+@app.command("scaling")
+def run_scaling(
+    intervals: Annotated[list[int] | None, typer.Argument(min=1, help="The grids.")] = None,
+) -> None:
+    """Time per iteration and memory as the grid grows."""
+    scaling.run(intervals or scaling.INTERVALS)
+
+
+def _chosen(names: Sequence[str] | None, known: Collection[str]) -> list[str]:
+    for name in names or ():
+        if name not in known:
+            raise unknown_name(name, list(known), "problem")
+    return list(names or known)
+
+
+if __name__ == "__main__":
+    try:
+        app(prog_name="python -m benchmarks")
+    except CodegenError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,144 @@
+"""Plain acados: SQP from a cold start, and SQP_RTI as a controller."""
+
+import ctypes
+import weakref
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from benchmarks.peers import native
+from benchmarks.peers.acados_ocp import Ocp, Statement
+from benchmarks.peers.native import Outcome
+from benchmarks.peers.scaled import Scaled
+from codegen.model.model import Array
+
+_STARTING_ITERATIONS = 30
+
+
+@dataclass(frozen=True)
+class Sqp(Statement):
+    """A set-up of acados."""
+
+    stages: int = 2  # Of Radau IIA.
+    newton: int = 3  # Iterations in each implicit step.
+    reuse_jacobian: bool = False
+    block: int = 1  # Intervals condensed into one stage of the QP.
+    square_root: bool = True  # The Riccati variant, which needs convex stages.
+    mode: str = "SPEED"  # Of HPIPM.
+    barrier: float = 10.0  # HPIPM's first barrier parameter.
+    warm_qp: bool = False
+    cost_multiplier: bool = True  # Start the multiplier of the cost state at its known value.
+    guess: tuple[float, ...] | None = None  # Constant controls; None takes the problem's own.
+
+
+class Acados:
+    def __init__(
+        self,
+        scaled: Scaled,
+        setup: Sqp,
+        tolerance: float,
+        method: Literal["SQP", "SQP_RTI"] = "SQP",
+    ) -> None:
+        self._scaled, self._setup = scaled, setup
+        self._ocp = Ocp(scaled, setup)
+        self._library = self._ocp.compile(method)
+        before = native.heap_bytes()
+        self._peer = ctypes.c_void_p(self._library.peer_create())
+        weakref.finalize(self, self._library.peer_destroy, self._peer)
+        self._configure(tolerance, method)
+        self._memory = native.heap_bytes() - before
+
+    def solve(self) -> Outcome:
+        state = self._scaled.initial * self._scaled.state_sizes
+        self.reset(state)
+        return self.iterate(state)
+
+    def memory(self) -> int:
+        return self._memory
+
+    def reset(self, state: Array, time: float = 0.0) -> None:
+        x = self._ocp.state(state, time)
+        multipliers = np.zeros(len(x))
+        multipliers[-1] = self._setup.weight * self._setup.cost_multiplier
+        guess = self._scaled.control_guess(self._setup.guess)
+        self._library.peer_reset(self._peer, *map(native.doubles, (x, guess, multipliers)))
+
+    def iterate(self, state: Array, time: float = 0.0, *, shift: bool = False) -> Outcome:
+        """One call of acados from the iterate it holds."""
+        sizes, x = self._scaled.control_sizes, native.doubles(self._ocp.state(state, time))
+        controls = native.doubles(np.zeros((self._scaled.model.intervals, len(sizes))))
+        iterations, seconds = ctypes.c_int(), ctypes.c_double()
+        status = self._library.peer_solve(
+            self._peer, x, shift, controls, ctypes.byref(iterations), ctypes.byref(seconds)
+        )
+        table = (np.reshape(controls, (-1, len(sizes))) * sizes).T
+        converged = status == 0 and bool(np.isfinite(table).all())
+        return Outcome(converged, table, iterations.value, seconds.value)
+
+    def _configure(self, tolerance: float, method: str) -> None:
+        setup, library, peer = self._setup, self._library, self._peer
+        library.peer_option(peer, b"qp_hpipm_mode", setup.mode.encode())  # It resets the others.
+        # The SQP's tolerances pass on to its QP.
+        prefix = "tol" if method == "SQP" else "qp_tol"
+        reals = {f"{prefix}_{part}": tolerance for part in ("stat", "eq", "ineq", "comp")}
+        for name, real in (reals | {"qp_mu0": setup.barrier}).items():
+            library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_double(real)))
+        options = {
+            "qp_iter_max": 50,
+            "qp_ric_alg": setup.square_root,
+            "qp_cond_ric_alg": setup.square_root,
+            "qp_warm_start": setup.warm_qp,
+        }
+        if method == "SQP":
+            options["max_iter"] = 40
+        for name, number in options.items():
+            library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_int(number)))
+        implicit = {
+            b"dynamics_num_stages": ctypes.c_int(setup.stages),
+            b"dynamics_newton_iter": ctypes.c_int(setup.newton),
+            b"dynamics_jac_reuse": ctypes.c_bool(setup.reuse_jacobian),
+        }
+        if not setup.reduced:
+            for key, item in implicit.items():
+                library.peer_stage_option(peer, key, ctypes.byref(item))
+        library.peer_apply_options(peer, max(1, self._scaled.model.intervals // setup.block))
+        for key, limits in zip((b"lh", b"uh"), self._ocp.path_limits(first=True), strict=True):
+            if len(limits):
+                library.peer_constrain(peer, 0, key, native.doubles(limits))
+
+
+class Controller:
+    """NMPC on the full model, with a shift between steps. The horizon recedes."""
+
+    def __init__(
+        self,
+        scaled: Scaled,
+        setup: Sqp,
+        tolerance: float,
+        method: Literal["SQP", "SQP_RTI"] = "SQP_RTI",
+    ) -> None:
+        self.setup = setup
+        self._solver = Acados(scaled, setup, tolerance, method)
+        self._period = float(scaled.times[1])
+        self.reset()
+
+    def reset(self) -> None:
+        """Start a new loop."""
+        self.failures = 0
+        self._steps = 0
+
+    def step(self, state: Array) -> tuple[Array, float]:
+        """The control for a measured state, and the seconds for shift, preparation and feedback.
+
+        Both vectors are in the order of the model. The first step converges before it is timed.
+        """
+        time = self._steps * self._period
+        if not self._steps:
+            self._solver.reset(state)
+            for _ in range(_STARTING_ITERATIONS):
+                self._solver.iterate(state)
+        outcome = self._solver.iterate(state, time, shift=self._steps > 0)
+        self.failures += not outcome.converged
+        self._steps += 1
+        return outcome.controls[:, 0], outcome.seconds

@@ -1,0 +1,131 @@
+"""A model as an engineer would hand it to a general solver: scaled, with its parameters fixed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from codegen.errors import InputError
+from codegen.model.integration import Integrator, Trajectory
+from codegen.model.model import Array, Constraint, Model, Variable, column
+
+Range = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """lower <= function(x, u, t) <= upper"""
+
+    function: ca.Function
+    lower: Array
+    upper: Array
+
+
+def trajectory(model: Model, controls: Array) -> Trajectory:
+    """The full model under the controls (one column per interval), at both ends of each interval."""
+    _refuse_unsupported(model)
+    table, free = model.parameter_table(), np.empty(0)
+    initial = model.initial_state(table[:, 0], free)
+    return Integrator(model).run(model.grid * model.horizon, initial, controls, table, free)
+
+
+def objective(model: Model, path: Trajectory) -> float:
+    return float(path.cost[-1] + path.evaluate(model, model.final)[0, -1])
+
+
+class Scaled:
+    """Everything in units of its size along a typical trajectory. Functions take (x, u, t)."""
+
+    def __init__(self, model: Model, typical: Trajectory) -> None:
+        self.model = model
+        self.times = model.grid * model.horizon
+        self.state_sizes = _sizes(typical.states)
+        self.control_sizes = _sizes(typical.controls)
+        self.initial = typical.states[:, 0] / self.state_sizes
+        self.state_bounds = _bounds(model.states, self.state_sizes)
+        self.control_bounds = _bounds(model.controls, self.control_sizes)
+        self._typical = typical
+        cost_size = _sizes(np.array([[objective(model, typical)]]))[0]
+        self.rhs = self._function(model.rhs / self.state_sizes)
+        self.running = self._function(model.running / cost_size)
+        self.final = self._function(model.final / cost_size)
+        path = [item for item in model.constraints if item.at == "path"]
+        mixed = [item for item in path if ca.depends_on(item.expression, model.arguments[2])]
+        self.mixed = self._rows(mixed)  # At nodes 0 to N - 1.
+        self.state_only = self._rows([item for item in path if item not in mixed])  # 1 to N.
+        self.end = self._rows([item for item in model.constraints if item.at == "end"])
+
+    def control_guess(self, guess: tuple[float, ...] | None) -> Array:
+        values = [item.start for item in self.model.controls] if guess is None else guess
+        return np.array(values) / self.control_sizes
+
+    @cached_property
+    def stiffness(self) -> Array:
+        """The largest slope of each equation times the step: the size of its residual."""
+        slopes = ca.jacobian(self.model.rhs, self.model.arguments[0]) @ ca.diag(self.state_sizes)
+        largest = column(ca.mmax(ca.fabs(slopes[i, :])) for i in range(slopes.size1()))
+        rates = self._typical.evaluate(self.model, largest).max(axis=1) / self.state_sizes
+        return _rounded(np.maximum(1.0, rates * np.diff(self.times).max()))
+
+    def violation(self, path: Trajectory, *, end: bool = True) -> float:
+        """The worst scaled violation of a state bound or constraint at the nodes."""
+        x, u = path.states / self.state_sizes[:, None], path.controls / self.control_sizes[:, None]
+        starts, ends = slice(0, None, 2), slice(1, None, 2)
+        checks = [(x[:, ends], *self.state_bounds)]
+        places = [(self.mixed, starts), (self.state_only, ends), (self.end, slice(-1, None))]
+        for rows, at in places if end else places[:-1]:
+            if len(rows.lower):
+                found = rows.function(x[:, at], u[:, at], path.times[None, at]).full()
+                checks.append((found, rows.lower, rows.upper))
+        return max(
+            float(np.max([lower - found.T, found.T - upper], initial=0.0))
+            for found, lower, upper in checks
+        )
+
+    def _function(self, expression: ca.SX) -> ca.Function:
+        x, u = ca.SX.sym("x", len(self.state_sizes)), ca.SX.sym("u", len(self.control_sizes))
+        parameters, t = self.model.parameter_table()[:, 0], self.model.time
+        value = self.model.function(expression)(
+            x * self.state_sizes, [], u * self.control_sizes, parameters, [], t
+        )
+        return ca.Function("scaled", [x, u, t], [ca.densify(value)])
+
+    def _rows(self, constraints: list[Constraint]) -> Rows:
+        values = column(item.expression for item in constraints)
+        sizes = _sizes(self._typical.evaluate(self.model, values))
+        return Rows(self._function(values / sizes), *_bounds(tuple(constraints), sizes))
+
+
+def _sizes(samples: Array) -> Array:
+    largest = np.abs(samples).max(axis=1)
+    return _rounded(np.where(largest > 0, largest, 1.0))
+
+
+def _rounded(sizes: Array) -> Array:
+    """Powers of two, so that the last bits of a trajectory do not change the generated C."""
+    return 2.0 ** np.round(np.log2(sizes))
+
+
+def _bounds(items: tuple[Variable | Constraint, ...], sizes: Array) -> Range:
+    return np.array([i.lower for i in items]) / sizes, np.array([i.upper for i in items]) / sizes
+
+
+def _refuse_unsupported(model: Model) -> None:
+    features = {
+        "algebraic variables": model.algebraics,
+        "free parameters or a free end time": model.free,
+        "parameters that vary in time": any(np.ptp(item.values) for item in model.parameters),
+        "limits or penalties on moves": any(
+            item.move_penalty or np.isfinite(item.max_move) for item in model.controls
+        ),
+        "controls in the final cost or an end constraint": ca.depends_on(
+            column([model.final, *(i.expression for i in model.constraints if i.at == "end")]),
+            model.arguments[2],
+        ),
+        "soft constraints": any(item.penalty for item in model.constraints),
+        "constraints on part of the horizon": any(i.window != (0, 1) for i in model.constraints),
+    }
+    for feature, used in features.items():
+        if used:
+            raise InputError(f"The peers do not handle {feature}; leave {model.name} out.")

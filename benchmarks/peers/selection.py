@@ -1,0 +1,128 @@
+"""Keeps the fastest set-up of each peer whose controls hold on the full model."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from benchmarks.peers import native, setups
+from benchmarks.peers.acados import Controller, Sqp
+from benchmarks.peers.native import Outcome
+from benchmarks.peers.scaled import Scaled, trajectory
+from benchmarks.peers.yardstick import MOST_VIOLATION, Verdict, Yardstick
+from codegen.errors import SimulationError, SolveError
+from codegen.model.integration import Integrator
+from codegen.model.model import Array, Model
+
+MOST_LOOP_LOSS = 1e-3
+_LOOP_TOLERANCE = 1e-6
+_MOST_SECONDS = 3.0
+_ROUNDS = 7
+_HOPELESS = 3.0  # A set-up that many times slower than the best is not timed again.
+
+Setup = TypeVar("Setup")
+
+
+class Peer(Protocol):
+    def solve(self) -> Outcome: ...
+
+    def memory(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float  # The median of cold solves.
+    iterations: int
+    verdict: Verdict
+    memory: int
+    setup: str
+
+
+def repeats(seconds: float) -> int:
+    """As many as fill a second, within reason."""
+    return int(np.clip(1 / seconds, 7, 2001))
+
+
+def fastest(
+    yardstick: Yardstick,
+    create: Callable[[Scaled, Setup, float], Peer],
+    candidates: Sequence[Setup],
+    tolerance: float,
+) -> Measurement | None:
+    """The fastest set-up that converges and passes, if any does."""
+    with native.silenced():
+        peers = [create(yardstick.scaled, setup, tolerance) for setup in candidates]
+        attempts = (native.attempt(peer.solve, _MOST_SECONDS) for peer in peers)
+        outcomes = {i: outcome for i, outcome in enumerate(attempts) if outcome}
+        verdicts = {i: yardstick.judge(outcome.controls) for i, outcome in outcomes.items()}
+        best = {i: outcomes[i].seconds for i, verdict in verdicts.items() if verdict.passed}
+        if not best:
+            return None
+        for _ in range(_ROUNDS):  # In turns, so that a busy moment does not decide.
+            best = {i: min(time, peers[i].solve().seconds) for i, time in best.items()}
+            best = {i: time for i, time in best.items() if time < _HOPELESS * min(best.values())}
+        winner = min(best, key=best.__getitem__)
+        peer = peers[winner]
+        seconds = statistics.median(peer.solve().seconds for _ in range(repeats(best[winner])))
+        iterations, setup = outcomes[winner].iterations, describe(candidates[winner])
+        return Measurement(seconds, iterations, verdicts[winner], peer.memory(), setup)
+
+
+def describe(setup: Any) -> str:
+    """What differs from the defaults of its class."""
+    plain = type(setup)()
+    changed = {item.name: getattr(setup, item.name) for item in fields(setup)}
+    changed = {name: value for name, value in changed.items() if value != getattr(plain, name)}
+    changed |= changed.pop("options", {})
+    return ", ".join(f"{name}={value}" for name, value in changed.items()) or "defaults"
+
+
+def tuned_controller(model: Model) -> Controller:
+    """The fastest acados SQP_RTI controller on the full model whose nominal loop keeps its
+    constraints and costs within 0.1 % of a converged one."""
+    scaled = Yardstick(model).scaled
+    candidates = setups.for_controller(model.name)
+    with native.silenced():
+        exact = Sqp(stages=3, guess=candidates[0].guess)
+        target, _ = _nominal_loop(scaled, Controller(scaled, exact, _LOOP_TOLERANCE, "SQP"))
+        passed = {}
+        for setup in candidates:
+            controller = Controller(scaled, setup, _LOOP_TOLERANCE)
+            cost, states = _nominal_loop(scaled, controller)
+            if np.isfinite(target) and cost <= target + MOST_LOOP_LOSS * abs(target):
+                passed[controller] = states
+        if not passed:
+            raise SolveError(
+                f"No acados controller holds {model.name}; add set-ups.", "not_converged"
+            )
+        best = dict.fromkeys(passed, np.inf)
+        for _ in range(_ROUNDS):
+            for controller, states in passed.items():
+                median = statistics.median(controller.step(state)[1] for state in states)
+                best[controller] = min(best[controller], median)
+                controller.reset()
+    return min(best, key=best.__getitem__)
+
+
+def _nominal_loop(scaled: Scaled, controller: Controller) -> tuple[float, list[Array]]:
+    """The cost of one horizon in closed loop, infinite if it fails, and the measured states."""
+    model = scaled.model
+    plant, parameters = Integrator(model), model.parameter_table()
+    states, controls = [scaled.initial * scaled.state_sizes], []
+    try:
+        for k in range(model.intervals):
+            controls.append(controller.step(states[-1])[0])
+            if controller.failures:
+                return np.inf, states
+            breaks = scaled.times[k : k + 2]
+            step = plant.run(breaks, states[-1], controls[-1][:, None], parameters, np.empty(0))
+            states.append(step.states[:, -1])
+        path = trajectory(model, np.column_stack(controls))
+    except SimulationError:
+        return np.inf, states
+    finally:
+        controller.reset()
+    kept = scaled.violation(path, end=False) < MOST_VIOLATION
+    return float(path.cost[-1]) if kept else np.inf, states[:-1]
