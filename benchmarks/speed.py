@@ -31,10 +31,10 @@ def run(names: Sequence[str]) -> None:
         "Speed",
         f"{native.processor()}; {native.compiler_version()}; peers compiled with "
         f"`{' '.join(native.FLAGS)}`. Medians of cold solves, timed inside the solver. Peers solve "
-        f"the full model to {_TIGHT:g} from a constant guess, unless marked. Each shows its fastest "
-        f"set-up whose controls lose under {MOST_LOSS:g} on replay and violate no constraint by "
-        f"{MOST_VIOLATION:g} of its size at a node. A negative loss comes from such a violation. "
-        "Memory is a peer's heap and our workspace.",
+        f"the full model to {_TIGHT:g} from a constant guess, unless marked. Each shows its "
+        f"fastest set-up whose controls lose under {MOST_LOSS:g} on replay and violate no "
+        f"constraint by {MOST_VIOLATION:g} of its size at a node. A negative loss comes from such "
+        "a violation. Memory is a peer's heap and our workspace, without acados's own heap.",
     )
     everything = {name: _measure(name) for name in names}
     _ratios(everything)
@@ -77,7 +77,9 @@ def _ours(
     solution = solver.solve()
     controls = np.array([solution[item.name] for item in yardstick.scaled.model.controls])
     timing = solver.bench(repeats(solution.solve_time))
-    setup = f"from {solver.start}; {report.kibibytes(solver.code_bytes)} KiB of code"
+    built = solver.artifact
+    size = report.kibibytes(built.module.stat().st_size)
+    setup = f"from {built.start}; `{built.flags}`; library file of {size} KiB"
     verdict = yardstick.judge(controls)
     return Measurement(timing.median, solution.iterations, verdict, solver.workspace_bytes, setup)
 

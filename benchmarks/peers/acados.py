@@ -94,7 +94,7 @@ class Acados:
             options["max_iter"] = 40
         for name, number in options.items():
             library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_int(number)))
-        implicit = {
+        implicit: dict[bytes, ctypes.c_int | ctypes.c_bool] = {
             b"dynamics_num_stages": ctypes.c_int(setup.stages),
             b"dynamics_newton_iter": ctypes.c_int(setup.newton),
             b"dynamics_jac_reuse": ctypes.c_bool(setup.reuse_jacobian),

@@ -23,7 +23,7 @@ class Rows:
 
 
 def trajectory(model: Model, controls: Array) -> Trajectory:
-    """The full model under the controls (one column per interval), at both ends of each interval."""
+    """The full model at both ends of each interval. Each column of controls is one interval."""
     _refuse_unsupported(model)
     table, free = model.parameter_table(), np.empty(0)
     initial = model.initial_state(table[:, 0], free)
@@ -104,7 +104,7 @@ def _sizes(samples: Array) -> Array:
 
 def _rounded(sizes: Array) -> Array:
     """Powers of two, so that the last bits of a trajectory do not change the generated C."""
-    return 2.0 ** np.round(np.log2(sizes))
+    return np.exp2(np.round(np.log2(sizes)))
 
 
 def _bounds(items: tuple[Variable | Constraint, ...], sizes: Array) -> Range:

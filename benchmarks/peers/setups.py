@@ -65,6 +65,7 @@ def for_acados(name: str) -> list[Sqp]:
         for (newton, reuse), block in product(implicit, (5, 10))
     ]
     general += [replace(base, stages=stages, block=5) for stages in _STAGES if stages != 2]
+    general.append(replace(base, mode="BALANCE"))  # "SPEED" breaks down on equalities.
     return list(tuning.sqp) or general
 
 
