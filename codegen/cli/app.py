@@ -3,17 +3,24 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import NoReturn
 
 import typer
 
-from codegen.cli import listing
+from codegen.cli import analyze, bench, build, listing, simulate, solve
 from codegen.cli.terminal import note, progress
-from codegen.errors import CodegenError, InputError, SolveError, ToolError
+from codegen.errors import CodegenError, InputError, ToolError
+from codegen.toolchain.interrupts import interruptible
 
 # A command's docstring is its help. It fails by raising a CodegenError.
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "list": listing.command,
+    "build": build.command,
+    "solve": solve.command,
+    "bench": bench.command,
+    "simulate": simulate.command,
+    "analyze": analyze.command,
 }
 
 
@@ -36,14 +43,13 @@ def make_app() -> typer.Typer:
 def run(arguments: list[str]) -> int:
     """0 for success, 1 for a failed solve or check, 2 for bad input or a missing tool."""
     try:
-        with progress():
+        with interruptible(), progress():
             make_app()(arguments, prog_name="python -m codegen")
     except SystemExit as ending:
         return int(ending.code or 0)
     except CodegenError as error:
         note(f"Error: {error}")
-        unusable = isinstance(error, InputError | ToolError) and not isinstance(error, SolveError)
-        return 2 if unusable else 1
+        return 2 if isinstance(error, InputError | ToolError) else 1
     return 0
 
 

@@ -1,12 +1,16 @@
 """From the shared options to a solver, for commands that work with one."""
 
 from pathlib import Path
+from typing import Any
 
 from codegen import pipeline
 from codegen.errors import CodegenError
 from codegen.model.model import Model
 from codegen.options import Options
+from codegen.runtime.artifact import Timing
 from codegen.runtime.solver import Solver
+
+_MOST_REPEATS = 10_000
 
 
 class CheckFailedError(CodegenError):
@@ -15,7 +19,7 @@ class CheckFailedError(CodegenError):
 
 def given_options(**given: str | bool | Path | None) -> Options:
     """An option that is None keeps its default."""
-    chosen: dict = {name: value for name, value in given.items() if value is not None}
+    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     return Options(**chosen)
 
 
@@ -31,3 +35,16 @@ def solver_title(solver: Solver) -> str:
     known = solver.interface
     method = f" ({known.manifold})" if known.manifold else ""
     return f"{known.formulation}{method} on {known.backend}"
+
+
+def time_solver(solver: Solver, seconds: float, **settings: Any) -> Timing:
+    """As many cold solves as fit into about that time, and at least one."""
+    first = solver.bench(1, **settings)
+    repeats = min(int(seconds / max(first.median, 1e-9)), _MOST_REPEATS)
+    return solver.bench(repeats, **settings) if repeats > 1 else first
+
+
+def solver_facts(solver: Solver) -> dict[str, Any]:
+    """What JSON says of a solver."""
+    keys = ("problem", "formulation", "backend", "manifold", "scheme", "intervals")
+    return {key: getattr(solver.interface, key) for key in keys}

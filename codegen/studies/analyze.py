@@ -112,7 +112,12 @@ def analyze(problem: Problem) -> Analysis:
             f"analyze needs a Problem, not a {type(problem).__name__}. Read a mechanism file with "
             "from_sbml or from_cantera first."
         )
-    model = problem.freeze()
+    return analyze_model(problem.freeze())
+
+
+def analyze_model(model: Model) -> Analysis:
+    if not model.states:
+        raise InputError(f"{model.name!r} has no state, and so no time scales. Add a state.")
     path = survey(model).path
     finding = examine(model, path)
     scales, choice, labels = finding.scales, finding.choice, names(model.states)

@@ -22,6 +22,7 @@ import platformdirs
 
 from codegen.errors import ToolError
 from codegen.resources import PACKAGE, TEMPLATES, Files
+from codegen.toolchain.interrupts import interruptible
 
 FORMAT = 1
 _RECORD = "solver.json"
@@ -38,7 +39,8 @@ def root() -> Path:
 def own_fingerprint() -> str:
     """Of this package's code, which is more exact than its version number."""
     digest = hashlib.sha256(f"{casadi.__version__} {numpy.__version__}".encode())
-    for path in sorted([*PACKAGE.rglob("*.py"), *TEMPLATES.rglob("*.*")]):
+    code = set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("cli/*.py"))  # That shapes no solver.
+    for path in sorted([*code, *TEMPLATES.rglob("*.*")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
@@ -67,9 +69,12 @@ def workshop() -> Iterator[Path]:
     try:
         root().mkdir(parents=True, exist_ok=True)
         _remove_abandoned()
-        with tempfile.TemporaryDirectory(
-            prefix=_UNFINISHED, dir=root(), ignore_cleanup_errors=True
-        ) as folder:
+        with (
+            tempfile.TemporaryDirectory(
+                prefix=_UNFINISHED, dir=root(), ignore_cleanup_errors=True
+            ) as folder,
+            interruptible(),
+        ):
             yield Path(folder)
     except OSError as error:
         raise ToolError(

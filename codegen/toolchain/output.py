@@ -4,9 +4,7 @@ import contextlib
 import hashlib
 import json
 import os
-import signal
 import tempfile
-import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -14,6 +12,7 @@ from typing import Any
 from codegen.errors import InputError, ToolError
 from codegen.resources import Files
 from codegen.toolchain.cache import probe_folder, write_files
+from codegen.toolchain.interrupts import uninterrupted
 
 MANIFEST = ".codegen.json"
 FORMAT = 1
@@ -91,7 +90,7 @@ def _replace(folder: Path, files: Files, old: dict[str, Any], new: dict[str, Any
         write_files(aside / "files", changed)
         for name, manifest in manifests.items():
             (aside / name).write_text(json.dumps(manifest, indent=1, sort_keys=True) + "\n")
-        with _uninterrupted():
+        with uninterrupted():
             (aside / "during").replace(folder / MANIFEST)
             for path in changed:
                 (folder / path).parent.mkdir(parents=True, exist_ok=True)
@@ -162,22 +161,3 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Holds back Ctrl-C and termination until the block is done."""
-    held: list[int] = []
-    numbers = (
-        (signal.SIGINT, signal.SIGTERM)
-        if threading.current_thread() is threading.main_thread()
-        else ()
-    )
-    before = {number: signal.signal(number, lambda got, _: held.append(got)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-        for got in held:
-            signal.raise_signal(got)

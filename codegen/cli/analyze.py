@@ -1,0 +1,51 @@
+"""python -m codegen analyze"""
+
+from dataclasses import replace
+
+from codegen.cli import mechanisms as mech
+from codegen.cli import options as opt
+from codegen.cli.files import write_csv, write_plot
+from codegen.cli.settings import parse_settings
+from codegen.cli.terminal import print_json
+from codegen.errors import InputError
+from codegen.model import values
+from codegen.studies.analyze import analyze_model
+
+
+def command(
+    problem: mech.Source,
+    horizon: mech.Horizon = None,
+    intervals: opt.Intervals = None,
+    changes: opt.Set = None,
+    temperature: mech.Temperature = None,
+    pressure: mech.Pressure = None,
+    composition: mech.Composition = None,
+    energy: mech.Energy = False,
+    phase: mech.Phase = None,
+    thermo: mech.Thermo = None,
+    plot: opt.Plot = None,
+    csv: opt.Csv = None,
+    json: opt.Json = False,
+) -> None:
+    """Find conservation laws, time scales and the fast species.
+
+    It says whether a reduction is justified. --csv and --plot give the time scales over time.
+    """
+    start = {"temperature": temperature, "pressure": pressure, "composition": composition}
+    loaded = mech.load_source(problem, horizon, **start, energy=energy, phase=phase, thermo=thermo)
+    model = loaded.freeze(intervals)
+    if horizon is not None:
+        if model.end_time is not None:
+            raise InputError("The end time of this problem is free; drop --horizon.")
+        model = replace(model, horizon=values.positive(horizon, "The horizon"))
+    analysis = analyze_model(parse_settings(model, changes).as_defaults(model))
+
+    if json:
+        print_json(analysis.summary())
+    else:
+        print(analysis)
+    if csv:
+        modes = [f"time scale {k + 1}" for k in range(analysis.time_scales.shape[1])]
+        write_csv(csv, ["t", *modes], zip(analysis.t, *analysis.time_scales.T, strict=True))
+    if plot:
+        write_plot(plot, analysis.plot())

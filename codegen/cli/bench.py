@@ -1,0 +1,79 @@
+"""python -m codegen bench"""
+
+import logging
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from typer import Option
+
+from codegen.cli import options as opt
+from codegen.cli.loading import load_problem
+from codegen.cli.settings import parse_settings
+from codegen.cli.solvers import (
+    CheckFailedError,
+    one_solver,
+    solver_facts,
+    solver_title,
+    time_solver,
+)
+from codegen.cli.terminal import duration, number, print_facts, print_json
+from codegen.errors import InputError
+from codegen.runtime.artifact import MAX_REPEATS
+from codegen.studies.check import check_solution
+from codegen.toolchain.compiler import processor
+
+_SECONDS = 1.0
+
+Repeats = Annotated[
+    int | None,
+    Option(metavar="N", min=1, max=MAX_REPEATS, help="Without it, about a second's worth."),
+]
+
+
+def command(
+    problem: opt.ProblemName,
+    formulation: opt.Formulation = None,
+    backend: opt.Backend = None,
+    manifold: opt.Manifold = None,
+    scheme: opt.Scheme = "accurate",
+    intervals: opt.Intervals = None,
+    changes: opt.Set = None,
+    portable: opt.Portable = False,
+    acados: opt.Acados = None,
+    repeats: Repeats = None,
+    json: opt.Json = False,
+) -> None:
+    """Time cold solves in a native program."""
+    if backend == "ipopt":
+        raise InputError("The ipopt back end has no C to time; solve and compare show its time.")
+    model = load_problem(problem).freeze(intervals)
+    settings = parse_settings(model, changes)
+    chosen = {"formulation": formulation, "backend": backend, "manifold": manifold}
+    solver = one_solver(model, **chosen, scheme=scheme, portable=portable, acados=acados)
+    given: dict[str, Any] = {"initial": settings.initial, "parameters": settings.parameters}
+    check = check_solution(model, solver.solve(**given))
+    logging.getLogger("codegen").info("Timing")
+    timing = solver.bench(repeats, **given) if repeats else time_solver(solver, _SECONDS, **given)
+
+    artifact = solver.artifact
+    setting = {
+        "start": artifact.start,
+        "cpu": processor()[0],
+        "compiler": artifact.compiler,
+        "flags": artifact.flags,
+    }
+    if json:
+        print_json(solver_facts(solver) | asdict(timing) | {"passed": check.passed} | setting)
+    else:
+        facts = {
+            "problem": f"{model.name}, {model.intervals} intervals",
+            "solver": solver_title(solver),
+            "status": timing.status,
+            "objective": number(timing.objective),
+            "iterations": str(timing.iterations),
+            "cold solves": str(timing.repeats),
+            **{name: duration(getattr(timing, name)) for name in ("median", "p99", "worst")},
+        }
+        print_facts(facts | setting)
+    if not check.passed:
+        raise CheckFailedError(f"The timed solution failed its check: {'; '.join(check.faults)}.")

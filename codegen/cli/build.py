@@ -1,0 +1,170 @@
+"""python -m codegen build"""
+
+import logging
+import math
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from codegen import pipeline
+from codegen.backends.c.text import project_name
+from codegen.cli import options as opt
+from codegen.cli.loading import load_problem
+from codegen.cli.parallel import prebuild
+from codegen.cli.settings import parse_settings
+from codegen.cli.solvers import CheckFailedError, given_options, time_solver
+from codegen.cli.terminal import duration, print_json, print_table
+from codegen.errors import InputError, ReductionError, ToolError
+from codegen.model.model import Model
+from codegen.model.validation import check_solvable
+from codegen.options import C_BACKENDS, Options
+from codegen.runtime.artifact import Timing
+from codegen.runtime.solver import Check, Solver
+from codegen.toolchain import output
+
+log = logging.getLogger("codegen")
+
+_SECONDS_OF_TIMING = 0.04
+
+
+@dataclass(frozen=True)
+class Built:
+    name: str
+    solver: Solver
+    check: Check
+    timing: Timing
+
+
+def command(
+    problem: opt.ProblemName,
+    formulation: opt.Formulation = None,
+    backend: opt.Backend = None,
+    manifold: opt.Manifold = None,
+    scheme: opt.Scheme = "accurate",
+    intervals: opt.Intervals = None,
+    changes: opt.Set = None,
+    out: opt.Out = None,
+    portable: opt.Portable = False,
+    acados: opt.Acados = None,
+    json: opt.Json = False,
+) -> None:
+    """Generate, compile, check and time C solvers.
+
+    Without options it builds lifted and full on each C back end. Those that pass their check on
+    the full model are written to generated/PROBLEM/ as a CMake project.
+    """
+    if backend == "ipopt":
+        raise InputError("The ipopt back end has no C to build; use it with the solve command.")
+    options = given_options(
+        formulation=formulation,
+        backend=backend,
+        manifold=manifold,
+        scheme=scheme,
+        portable=portable,
+        acados=acados,
+    )
+    model = load_problem(problem).freeze(intervals)
+    model = parse_settings(model, changes).as_defaults(model)
+    check_solvable(model)
+    folder = (out or Path("generated", project_name(model.name))).expanduser()
+    output.check_writable(folder)
+
+    wanted = [
+        replace(
+            options, formulation=one, backend=other, acados=acados if other == "acados" else None
+        )
+        for other in ([backend] if backend else C_BACKENDS)
+        for one in ([formulation] if formulation else ["lifted", "full"])
+    ]
+    asked = options.formulation if formulation or manifold else None
+    solvers, notes = _make(model, wanted, asked, insist=bool(backend or acados))
+    log.info("Running the native programs")
+    built = [_run(solver) for solver in solvers]
+    passed = [one for one in built if one.check.passed]
+    missed = [one.name for one in built if one.solver.formulation == asked and one not in passed]
+    succeeded = bool(passed) and not missed
+    if succeeded:
+        pipeline.export(model, [one.solver for one in passed], options, folder)
+
+    report = {
+        "problem": model.name,
+        "folder": str(folder) if succeeded else None,
+        "fastest": min(passed, key=lambda one: one.timing.median).name if passed else None,
+        "solvers": [_entry(one) for one in built],
+        "notes": notes,
+    }
+    (print_json if json else _print)(report)
+    if not succeeded:
+        cause = f"{' and '.join(missed)} failed the" if passed else "No solver passed its"
+        raise CheckFailedError(f"{cause} check, so nothing was written to {folder}.")
+
+
+def _make(
+    model: Model, wanted: list[Options], asked: str | None, insist: bool
+) -> tuple[list[Solver], list[str]]:
+    """The solvers, and why any was left out. What was asked for or marked never is."""
+    prebuild(model, wanted)
+    solvers, notes = [], []
+    for options in wanted:
+        try:
+            solvers.append(pipeline.make_solver(model, options))
+        except ReductionError as error:
+            if asked or any(state.fast for state in model.states):
+                raise
+            reason = str(error).removesuffix(' Use formulation="full".')
+            notes.append(f"Going on with the full formulation alone. {reason}")
+        except (InputError, ToolError) as error:
+            if insist or options.backend == C_BACKENDS[0]:
+                raise
+            notes.append(f"Skipped on the {options.backend} back end: {error}")
+    return solvers, list(dict.fromkeys(notes))
+
+
+def _run(solver: Solver) -> Built:
+    """The check was made through the library; the program of its own must give the same."""
+    assert solver.check
+    check, timing = solver.check, time_solver(solver, _SECONDS_OF_TIMING)
+    objective = math.nan if timing.objective is None else timing.objective
+    same = timing.status == check.status and math.isclose(objective, check.objective, rel_tol=1e-9)
+    if check.passed and not same:
+        fault = f"its native program ends as {timing.status} with the objective {objective:.9g}"
+        check = replace(check, faults=[fault])
+    return Built(f"{solver.formulation}_{solver.backend}", solver, check, timing)
+
+
+def _entry(one: Built) -> dict[str, Any]:
+    return {
+        "solver": one.name,
+        "formulation": one.solver.formulation,
+        "backend": one.solver.backend,
+        "manifold": one.solver.interface.manifold,
+        "passed": one.check.passed,
+        **asdict(one.check),
+        "iterations": one.timing.iterations,
+        "solve_time": one.timing.median,
+    }
+
+
+def _print(report: dict[str, Any]) -> None:
+    entries = report["solvers"]
+    rows = [
+        [
+            entry["solver"],
+            "check failed" if entry["status"] == "ok" and entry["faults"] else entry["status"],
+            entry["objective"],
+            entry["replayed_objective"],
+            entry["iterations"],
+            duration(entry["solve_time"]),
+        ]
+        for entry in entries
+    ]
+    header = ["solver", "status", "objective", "replayed objective", "iterations", "time"]
+    print_table(header, rows, left=(0, 1))
+    lines = [f"{e['solver']} failed: {'; '.join(e['faults'])}." for e in entries if e["faults"]]
+    lines += report["notes"]
+    if report["fastest"]:
+        lines.append(f"Fastest solver that passed its check: {report['fastest']}")
+    if report["folder"]:
+        which = " of those that passed" if any(entry["faults"] for entry in entries) else ""
+        lines.append(f"CMake project{which}: {report['folder']}")
+    print("", *lines, sep="\n")

@@ -1,0 +1,96 @@
+"""python -m codegen solve"""
+
+import logging
+import math
+from dataclasses import asdict
+
+from codegen.cli import options as opt
+from codegen.cli.files import write_plot, write_series
+from codegen.cli.loading import load_problem
+from codegen.cli.settings import parse_settings
+from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
+from codegen.cli.terminal import duration, number, print_facts, print_json
+from codegen.errors import SolveError
+from codegen.runtime.solution import Solution
+from codegen.runtime.solver import Check
+from codegen.studies.check import check_solution
+from codegen.studies.plots.solution import plot_solution
+from codegen.studies.replay import replay_model
+
+_MOST_JUMPS_SHOWN = 6
+
+
+def command(
+    problem: opt.ProblemName,
+    formulation: opt.Formulation = None,
+    backend: opt.Backend = None,
+    manifold: opt.Manifold = None,
+    scheme: opt.Scheme = "accurate",
+    intervals: opt.Intervals = None,
+    changes: opt.Set = None,
+    portable: opt.Portable = False,
+    acados: opt.Acados = None,
+    plot: opt.Plot = None,
+    csv: opt.Csv = None,
+    json: opt.Json = False,
+) -> None:
+    """Solve once, and check the solution on the full model."""
+    model = load_problem(problem).freeze(intervals)
+    settings = parse_settings(model, changes)
+    solver = one_solver(
+        model,
+        formulation=formulation,
+        backend=backend,
+        manifold=manifold,
+        scheme=scheme,
+        portable=portable,
+        acados=acados,
+    )
+    logging.getLogger("codegen").info("Solving, and replaying on the full model")
+    failure = None
+    try:
+        solution = solver.solve(settings.initial, settings.parameters)
+    except SolveError as error:
+        solution, failure = error.solution, error
+    check = check_solution(model, solution)
+
+    if json:
+        results = solution.summary() | asdict(check) | {"passed": check.passed}
+        trajectory = {"jump": solution.jump, "t": solution.t, "values": solution.columns}
+        print_json(solver_facts(solver) | results | trajectory)
+    else:
+        heading = {"problem": model.name, "solver": solver_title(solver)}
+        print_facts(heading | _facts(solution, check, [item.name for item in model.free]))
+    if failure:
+        raise failure
+    if csv:
+        write_series(csv, solution)
+    if plot and not math.isnan(check.replayed_objective):
+        write_plot(plot, plot_solution(solution, replay_model(model, solution)))
+    if not check.passed:
+        remedy = "more --intervals" if solver.formulation == "full" else "--formulation full"
+        raise CheckFailedError(
+            f"The solution failed its check: {'; '.join(check.faults)}. Try {remedy}."
+        )
+
+
+def _facts(solution: Solution, check: Check, free: list[str]) -> dict[str, str]:
+    facts = {
+        "status": solution.status,
+        "objective": number(solution.objective),
+        "replayed objective": number(check.replayed_objective),
+        "iterations": str(solution.iterations),
+        "time": duration(solution.solve_time),
+    }
+    if not solution.success:
+        return facts
+    facts["worst violation"] = number(check.max_violation, 3)
+    facts["state error"] = number(check.state_error, 3)
+    if free:
+        facts["free parameters"] = ", ".join(f"{n} = {solution[n][0]:.7g}" for n in free)
+    if solution.interface.fast:
+        largest = sorted(solution.jump.items(), key=lambda item: -abs(item[1]))
+        moves = [f"{name} {move:+.3g}" for name, move in largest[:_MOST_JUMPS_SHOWN]]
+        more = ", ..." if len(largest) > len(moves) else ""
+        facts["jump onto manifold"] = ", ".join(moves) + more or "none"
+    return facts | {"check": "passed" if check.passed else "failed"}
