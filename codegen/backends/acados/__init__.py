@@ -1,0 +1,1 @@
+"""The acados back end. Its C is in templates/acados/."""

@@ -1,0 +1,111 @@
+"""Runs acados_template, as a program of its own: it prints, changes directory and trusts a shell.
+
+The working folder holds job.json and ocp.casadi, and receives the C in ocp/.
+"""
+
+import importlib
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+_NEEDED = (
+    "acados_solver.in.c",
+    "acados_solver.in.h",
+    "model.in.h",
+    "cost.in.h",
+    "constraints.in.h",
+)
+
+
+def load_package(folder: Path) -> Any:
+    """By its path, so that no other acados_template is taken in its place."""
+    if importlib.util.find_spec("deprecated") is None:  # It only adds warnings.
+        sphinx: Any = types.ModuleType("deprecated.sphinx")
+        sphinx.deprecated = lambda **_: lambda function: function
+        sys.modules |= {"deprecated": types.ModuleType("deprecated"), sphinx.__name__: sphinx}
+    spec = importlib.util.spec_from_file_location("acados_template", folder / "__init__.py")
+    assert spec and spec.loader
+    package = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(package)
+    return package
+
+
+def replace_rendering(folder: Path, renderer: str) -> None:
+    """Renders only the solver itself, with no shell and no download."""
+    home = Path.cwd()
+
+    def render(template: str, name: str, target: str, description: str, **_: Any) -> None:
+        if template not in _NEEDED:
+            return
+        alone = home / "templates" / template
+        alone.mkdir(parents=True)
+        (alone / template).write_bytes((folder / "c_templates_tera" / template).read_bytes())
+        Path(target).mkdir(exist_ok=True)
+        paths = [os.path.relpath(path, alone) for path in (description, Path(target) / name)]
+        subprocess.run([renderer, "./*", template, *paths], cwd=alone, check=True)
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith("acados_template") and hasattr(module, "render_template"):
+            module.render_template = render  # type: ignore[attr-defined]
+
+
+def describe(ocp: Any, job: dict[str, Any], function: ca.Function) -> None:
+    model, limits, options = ocp.model, ocp.constraints, ocp.solver_options
+    symbols = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
+    names = function.name_in() + function.name_out()
+    named = dict(zip(names, symbols + function.call(symbols, True, False), strict=True))
+    if hasattr(model, "con_h_expr_0"):  # Later versions treat the first node apart.
+        named["con_h_expr_0"] = named["con_h_expr"]
+    for name, value in named.items():
+        if value.numel() or name == "u":
+            setattr(model, name, value)
+    model.name = job["name"]
+    ocp.parameter_values = np.zeros(named["p"].numel())
+    ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
+
+    # Only the shape of the limits counts here: their values reach the QP at run time.
+    sizes = {name: len(indices) for name, indices in job["boxes"].items()}
+    sizes |= {f"h{name[10:]}": named[name].numel() for name in named if name[:5] == "con_h"}
+    for name, size in sizes.items():
+        if size:
+            setattr(limits, f"l{name}", np.zeros(size))
+            setattr(limits, f"u{name}", np.ones(size))
+    for name, indices in (job["boxes"] | {"bxe_0": job["given"]}).items():
+        if indices:
+            setattr(limits, f"idx{name}", np.array(indices))
+
+    if hasattr(options, "N_horizon"):
+        options.N_horizon = job["intervals"]
+    else:
+        ocp.dims.N = job["intervals"]
+    options.tf = float(job["intervals"])
+    options.nlp_solver_type, options.hessian_approx = "SQP_RTI", "EXACT"
+    options.qp_solver, options.hpipm_mode = "PARTIAL_CONDENSING_HPIPM", "SPEED"
+    # The square-root recursions need each stage to be convex, not only the whole problem.
+    options.qp_solver_ric_alg = options.qp_solver_cond_ric_alg = 0
+    options.integrator_type = "IRK" if job["radau"] else "DISCRETE"
+    if job["radau"]:
+        options.collocation_type = "GAUSS_RADAU_IIA"
+        options.sim_method_num_stages, options.sim_method_num_steps = job["radau"]
+
+
+def main() -> None:
+    job = json.loads(Path("job.json").read_text())
+    package = load_package(Path(job["interface"]))
+    replace_rendering(Path(job["interface"]), job["renderer"])
+    ocp = package.AcadosOcp()
+    describe(ocp, job, ca.Function.load("ocp.casadi"))
+    getattr(ocp, "code_gen_options", ocp).code_export_directory = str(Path("ocp").absolute())
+    package.AcadosOcpSolver.generate(ocp)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+/* Gives acados the iterate and the parameters of each node. */
+
+#define OWN_CONTROLS (N_VARIABLES - N_STATES)
+#define FIRST_ANCHOR (N_PARAMETERS + 2 + OWN_CONTROLS + N_TERMS)
+#define ANCHOR_SIZE (N_INTERNAL * (1 + N_INTERNAL))
+
+/* Where acados keeps stage variable c. */
+INLINE int place_of(const ocp_node *n, int c) { return c < N_STATES ? n->controls + c : c - N_STATES; }
+
+INLINE void gather(solver *s, int parameter, vec values)
+{
+    for (int l = 0; l < LANES; l++) s->backend.ocp->parameters[l][parameter] = LANE(values, l);
+}
+
+/* The internal variables of a point after their correction, and the inverse Jacobian there. */
+static void gather_anchor(solver *s, const block *b, int index)
+{
+    point *at = &s->scratch.points[index];
+    const int first = FIRST_ANCHOR + index * ANCHOR_SIZE;
+    for (int i = 0; i < N_INTERNAL; i++)
+        gather(s, first + i, at->q[N_DIFFERENTIAL + i] = b->now.w[index * N_INTERNAL + i]);
+    evaluate_point(s, b, at);
+    factor(N_INTERNAL, at->internal_slope);
+    for (int c = 0; c < N_INTERNAL; c++) {
+        vec column[SIZE(N_INTERNAL)];
+        for (int r = 0; r < N_INTERNAL; r++) column[r] = splat(r == c);
+        solve_vector(N_INTERNAL, at->internal_slope, column);
+        for (int r = 0; r < N_INTERNAL; r++) gather(s, first + (1 + r) * N_INTERNAL + c, column[r]);
+    }
+}
+
+/* For the block that was linearized last, whose points are still in the scratch memory. */
+static void hand_over_parameters(solver *s, const block *b, int first_node)
+{
+    int next = 0;
+    for (int i = 0; i < N_PARAMETERS; i++) gather(s, next++, b->p[i]);
+    gather(s, next++, b->clock);
+    gather(s, next++, b->length);
+    for (int c = N_STATES; c < N_VARIABLES; c++) gather(s, next++, b->now.v[c]);
+    for (int t = 0; t < N_TERMS; t++)
+        gather(s, next++, only(term_counts(s, b, t), splat(t < N_COSTS ? s->cost_weight : 1)));
+    for (int index = 0; index < OCP_POINTS && N_INTERNAL > 0; index++) gather_anchor(s, b, index);
+    for (int l = 0; l < LANES && first_node + l <= INTERVALS; l++)
+        OCP(set_parameters)(s->backend.ocp, first_node + l, s->backend.ocp->parameters[l]);
+}
+
+/* Everything that acados remembers between iterations is overwritten here. */
+static void hand_over_node(solver *s, int k)
+{
+    const ocp_node *n = &s->backend.ocp->nodes[k];
+    double *states = n->variables + n->controls;
+    for (int c = 0; c < N_STATES + n->controls; c++) n->variables[place_of(n, c)] = AT(s, k, now.v[c]);
+    for (int i = 0; i < OCP_LAST_CONTROLS; i++) states[N_STATES + i] = AT(s, k, now.v[N_STATES + i]);
+    if (OCP_CLOCKS) states[OCP_STATES - 2] = AT(s, k, clock);
+    states[OCP_STATES - 1] = 0;
+
+    for (int i = 0; i < 2 * n->limits; i++) n->dual[i] = 0;
+    for (int r = 0; r < N_ROWS; r++)
+        if (ROWS[r].source >= N_VARIABLES)
+            n->dual[n->boxes + ROWS[r].source - N_VARIABLES] += ROWS[r].sign * AT(s, k, now.dual[r]);
+    if (k == INTERVALS) return;
+
+    /* The multiplier of the cost state is known: it is the weight of the cost. */
+    for (int i = 0; i < OCP_STATES; i++) n->costate[i] = i < N_STATES ? AT(s, k, now.costate[i]) : 0;
+    n->costate[OCP_STATES - 1] = s->cost_weight;
+    if (!OCP_IMPLICIT) return;
+    for (int i = 0; i < OCP_STATES; i++)
+        n->guess[i] = i < N_DIFFERENTIAL ? AT(s, k, following[i]) - AT(s, k, now.v[i]) : 0;
+    if (OCP_CLOCKS) n->guess[OCP_STATES - 2] = AT(s, k, length);
+    for (int i = 0; i < N_INTERNAL; i++) n->guess[OCP_STATES + i] = AT(s, k, now.w[i]);
+}
+
+/* An inequality's slack is its distance, and an elastic row's dual is the price of its gap. */
+static void settle_rows(const solver *s, block *b)
+{
+    UNROLL for (int r = 0; r < N_ROWS; r++) {
+        const mask counts = WHERE(b->active[r] != 0.0);
+        const vec distance = row_distance(s, b, r), slack = ROWS[r].equality ? ZERO : vmax(distance, ZERO);
+        b->now.slack[r] = choose(counts, slack, ONE);
+        const bool elastic = s->elasticity > 0 && !is_firm(r);
+        b->now.dual[r] = only(counts, elastic ? (slack - distance) / s->elasticity : b->now.dual[r]);
+    }
+}
+
+/* Corrects the lifted variables and measures the iterate. False if that is not possible. */
+static bool evaluate(solver *s, bool handing_over)
+{
+    s->at.finite = false;
+    for (int index = 0; index < BLOCKS; index++) {
+        block *b = &s->blocks[index];
+        if (!linearize_block(s, b, false)) return false;
+        settle_rows(s, b);
+        if (handing_over) hand_over_parameters(s, b, index * LANES);
+    }
+    measure(s);
+    return s->at.finite;
+}

@@ -1,0 +1,146 @@
+/* The QP of an iteration. Its matrices are those of acados. Its vectors are the residuals that
+ * `measure` found, so a solution satisfies those even where the integrator of acados stopped
+ * short; it therefore gives steps of the costates, not their values. */
+
+#define QUICK_NEWTON_STEPS TUNE("QN", 1)
+#define CAREFUL_NEWTON_STEPS 12
+#define MOST_QP_ITERATIONS TUNE("QPI", 40)
+
+typedef struct {
+    int node, limit; /* The limit is -1 where the row does not count. */
+    int side;        /* Its place in arrays over both sides; an equality has the upper side too. */
+    double distance;
+} row_place;
+
+static row_place locate_row(const solver *s, int r, int k)
+{
+    row_place place = {k, -1, 0, 0};
+    if (AT(s, k, active[r]) == 0) return place;
+    const int source = ROWS[r].source;
+    const bool general = source >= N_VARIABLES;
+    if (k == INTERVALS && !general && source >= N_STATES) place.node--;
+    if (k == 0 && source < N_STATES - N_FREE) return place;
+
+    const ocp_node *n = &s->backend.ocp->nodes[place.node];
+    if (general) place.limit = n->boxes + source - N_VARIABLES;
+    for (int i = 0; i < n->boxes && !general; i++)
+        if (n->boxed[i] == place_of(n, source)) place.limit = i;
+    place.side = place.limit + (ROWS[r].sign > 0 ? 0 : n->limits);
+    const vec distance = row_distance(s, &s->blocks[k / LANES], r);
+    place.distance = LANE(distance, k % LANES);
+    return place;
+}
+
+/* Of several rows on one side of a variable, the tightest counts. */
+static void demand(const ocp_node *n, int side, double shortfall)
+{
+    if (n->counts[side] == 0 || shortfall > n->shortfall[side]) n->shortfall[side] = shortfall;
+    n->counts[side] = 1;
+}
+
+static void load_row(solver *s, int r, int k)
+{
+    const row_place place = locate_row(s, r, k);
+    if (place.limit < 0) return;
+    ocp_bridge *ocp = s->backend.ocp;
+    const ocp_node *n = &ocp->nodes[place.node];
+    if (s->elasticity > 0 && !is_firm(r)) {
+        if (ROWS[r].equality || place.distance < 0) OCP(add_curvature)(ocp, place.node, place.limit, 1 / s->elasticity);
+        return;
+    }
+    OCP(add_slope)(ocp, place.node, place.limit, ROWS[r].sign * AT(s, k, now.dual[r]));
+    demand(n, place.side, -place.distance);
+    if (ROWS[r].equality) demand(n, place.side + n->limits, place.distance);
+}
+
+/* Has acados linearize at the evaluated iterate, and completes the QP but for the initial state. */
+static void prepare_qp(solver *s)
+{
+    backend *a = &s->backend;
+    for (int k = 0; k <= INTERVALS; k++) hand_over_node(s, k);
+    OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
+    a->linearized = true;
+    a->applied_damping = 0;
+
+    for (int k = 0; k <= INTERVALS; k++) {
+        const ocp_node *n = &a->ocp->nodes[k];
+        for (int i = N_STATES; i < OCP_STATES; i++) n->gradient[n->controls + i] = 0;
+        for (int c = 0; c < N_STATES + n->controls; c++) n->gradient[place_of(n, c)] = AT(s, k, gradient[c]);
+        for (int i = 0; i < OCP_STATES && k < INTERVALS; i++) n->defect[i] = i < N_STATES ? AT(s, k, defect[i]) : 0;
+        for (int side = 0; side < 2 * n->limits; side++) {
+            n->counts[side] = 0;
+            n->shortfall[side] = -1;
+        }
+        for (int r = 0; r < N_ROWS; r++) load_row(s, r, k);
+    }
+}
+
+/* Gives the largest distance of node 0 from the origin. */
+static double load_initial_state(solver *s)
+{
+    const ocp_node *n = s->backend.ocp->nodes;
+    double largest = 0;
+    for (int i = 0; i < OCP_STATES; i++) {
+        if (i >= N_STATES - N_FREE && i < N_STATES) continue;
+        const int box = n->boxes - OCP_STATES + i;
+        const double gap = i < N_STATES ? s->origin[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]) : 0;
+        n->shortfall[box] = gap;
+        n->shortfall[n->limits + box] = -gap;
+        n->counts[box] = n->counts[n->limits + box] = 1;
+        largest = larger(largest, fabs(gap));
+    }
+    return largest;
+}
+
+/* The dual of a side goes to the first row that set it. */
+static double claim_dual(const ocp_node *n, int side, double shortfall)
+{
+    if (n->counts[side] == 0 || shortfall < n->shortfall[side] - 1e-12 * (1 + fabs(shortfall))) return 0;
+    const double dual = n->new_dual[side];
+    n->new_dual[side] = 0;
+    return dual;
+}
+
+static void read_step(solver *s)
+{
+    const ocp_node *nodes = s->backend.ocp->nodes;
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) memset(&b->step, 0, sizeof b->step);
+    for (int k = 0; k < BLOCKS * LANES; k++) {
+        for (int c = 0; c < N_VARIABLES; c++) {
+            const int last = c < N_STATES ? INTERVALS : INTERVALS - 1;
+            const ocp_node *n = &nodes[k < last ? k : last];
+            AT(s, k, step.v[c]) = n->step[place_of(n, c)];
+        }
+        for (int i = 0; i < N_STATES && k < INTERVALS; i++) AT(s, k, step.costate[i]) = nodes[k].costate_step[i];
+        for (int r = 0; r < N_ROWS; r++) {
+            const row_place place = locate_row(s, r, k);
+            if (place.limit < 0) continue;
+            const ocp_node *n = &nodes[place.node];
+            double dual = claim_dual(n, place.side, -place.distance);
+            if (ROWS[r].equality) dual -= claim_dual(n, place.side + n->limits, place.distance);
+            AT(s, k, step.dual[r]) = dual - AT(s, k, now.dual[r]);
+        }
+    }
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) begin_step(b);
+}
+
+/* Solves the QP under the present damping, and begins its step. */
+static bool solve_qp(solver *s, double tolerance, double barrier)
+{
+    backend *a = &s->backend;
+    if (!a->linearized) prepare_qp(s);
+    load_initial_state(s);
+    const double more = a->damping - a->applied_damping;
+    if (more != 0) OCP(add_damping)(a->ocp, more);
+    for (int k = 0; k <= INTERVALS && more != 0 && TUNE("ACT", 0) > 0; k++)
+        for (int r = 0; r < N_ROWS; r++) {
+            const row_place place = locate_row(s, r, k);
+            if (place.limit >= 0 && (ROWS[r].equality || AT(s, k, now.dual[r]) > TUNE("ACTR", 100) * fabs(place.distance)))
+                OCP(add_curvature)(a->ocp, place.node, place.limit, TUNE("ACT", 0) * more);
+        }
+    a->applied_damping = a->damping;
+    const qp_outcome result = OCP(solve_qp)(a->ocp, tolerance, barrier, MOST_QP_ITERATIONS);
+    a->linearized = result != QP_NOT_FINITE;
+    if (result == QP_SOLVED) read_step(s);
+    return result == QP_SOLVED;
+}
