@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.errors import SimulationError
+from codegen.model.batch import evaluate_columns
 from codegen.model.model import Array, Model, column
 from codegen.model.newton import find_root
 from codegen.model.validation import labelled_expressions
@@ -55,10 +56,8 @@ class Trajectory:
 
     def evaluate(self, model: Model, expressions: ca.SX) -> Array:
         """A column of expressions at every sample."""
-        if not expressions.numel():
-            return np.empty((0, len(self.times)))
-        function = model.function(ca.densify(expressions)).map(len(self.times))
-        return np.array(function(*self.arguments))
+        function = model.function(column([expressions]))
+        return evaluate_columns(function, *self.arguments)[0][:, :, 0].T
 
     def select(self, columns: slice | np.ndarray) -> "Trajectory":
         fields = ("times", "states", "algebraics", "controls", "parameters", "cost")

@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 
+from codegen.model.batch import evaluate_columns
 from codegen.model.integration import Trajectory
 from codegen.model.model import Array, column
 from codegen.reduction.dynamics import Dynamics
@@ -71,7 +72,7 @@ class Coordinates:
         """The scaled symbol and its scale, if the model's expression is just one variable."""
         written = self.dynamics.rewrite(expression)
         model = self.dynamics.model
-        shifted = self.dynamics.split.slow[:, self._tied].any(axis=1)
+        shifted = [row[self._tied].any() for row in self.dynamics.split.slow]
         candidates = zip(
             column([self.dynamics.slow, model.arguments[2], model.arguments[4]]).nonzeros(),
             column([self.differential, self.controls, self.free]).nonzeros(),
@@ -113,11 +114,8 @@ class Coordinates:
 
     def evaluate(self, expression: ca.SX, samples: dict[str, Array]) -> Array:
         """A matrix expression at every sample, as an array (sample, row, column)."""
-        count = samples["clock"].size
-        arguments = [getattr(self, name) for name in samples]
-        function = ca.Function("sampled", arguments, [ca.densify(ca.vec(expression.T))])
-        flat = function.map(count)(*samples.values()).full()
-        return flat.T.reshape(count, *expression.shape)
+        function = ca.Function("sampled", [getattr(self, name) for name in samples], [expression])
+        return evaluate_columns(function, *samples.values())[0]
 
 
 def _times(factors: Array, vector: ca.SX) -> ca.SX:

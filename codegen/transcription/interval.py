@@ -6,6 +6,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from codegen.model.batch import evaluate_columns
 from codegen.model.model import Array, column
 from codegen.transcription.stages import StageProblem
 
@@ -14,7 +15,7 @@ _MOST_NEWTON_STEPS = 60
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """The expressions of one interval in `arguments`: [variables, unknowns, parameters, clock, length].
+    """One interval, in the `arguments` [variables, unknowns, parameters, clock, length].
 
     `unknowns` start with the internal variables at the node; `equations` determine them all.
     """
@@ -32,14 +33,12 @@ class Interval:
 
     @cached_property
     def _linearization(self) -> ca.Function:
-        slopes = ca.densify(ca.jacobian(self.equations, self.arguments[1]))
-        return self.function(self.equations, ca.vec(slopes.T))
+        return self.function(self.equations, ca.jacobian(self.equations, self.arguments[1]))
 
     def linearize(self, *arguments: Array) -> tuple[Array, Array]:
-        """Residuals (interval, row) and Jacobians (interval, row, column), one column of each argument per interval."""
-        count, size = arguments[0].shape[1], len(self.sources)
-        residuals, slopes = self._linearization.map(count)(*arguments)
-        return residuals.full().T.reshape(count, size), slopes.full().T.reshape(count, size, size)
+        """Residuals (interval, row) and Jacobians (interval, row, column)."""
+        residuals, slopes = evaluate_columns(self._linearization, *arguments)
+        return residuals[:, :, 0], slopes
 
     def correction(self, *arguments: Array) -> Array:
         """The Newton step on the unknowns; NaN where there is none."""
@@ -55,13 +54,15 @@ class Interval:
 
     def solve(self, variables: Array, guess: Array, *rest: Array) -> Array:
         """The unknowns of every interval; NaN where Newton's method fails."""
-        unknowns = guess.copy()
+        unknowns, size = guess.copy(), np.full(guess.shape[1], np.inf)
         for _ in range(_MOST_NEWTON_STEPS):
-            step = self.correction(variables, unknowns, *rest)
-            size = np.abs(step / np.maximum(np.abs(unknowns), 1)).max(axis=0, initial=0.0)
-            unknowns += step / np.maximum(2 * size, 1)
-            if not (size > 1e-10).any():
+            left = np.flatnonzero(size > 1e-10)
+            if not len(left):
                 break
+            step = self.correction(*(table[:, left] for table in (variables, unknowns, *rest)))
+            relative = step / np.maximum(np.abs(unknowns[:, left]), 1)
+            size[left] = np.abs(relative).max(axis=0, initial=0.0)
+            unknowns[:, left] += step / np.maximum(2 * size[left], 1)
         return np.where(size <= 1e-7, unknowns, np.nan)
 
 
@@ -98,7 +99,8 @@ def discretize(stages: StageProblem) -> Interval:
     x, cost = stages.differential, ca.SX(0)
     node_y, node_rate, node_running = on_manifold(x, 0)
     for step in range(stages.steps):
-        rates, costs = [], []
+        rates: list[ca.SX] = []
+        costs: list[ca.SX] = []
         if tableau.implicit:
             points = [(unknown(0, nd), unknown(nd, ny)) for _ in tableau.c]
             for (xi, yi), c, row in zip(points, tableau.c, np.linalg.inv(tableau.a), strict=True):

@@ -73,6 +73,7 @@ class StageProblem:
     scales: Array  # Of `point`.
     nominal: Array  # The constant guess for `point`.
     positive: tuple[bool, ...]  # Which differential and internal variables were never negative.
+    simulate_first: bool  # Whether a cold start simulates the nominal controls, or holds the state.
     cost_scale: float
     end_needs_control: bool  # Whether the last node's terms respond noticeably to the controls.
 

@@ -6,61 +6,96 @@ import casadi as ca
 import numpy as np
 
 from codegen.errors import ReductionError
-from codegen.model.model import Array
+from codegen.model.batch import evaluate_columns
+from codegen.model.model import Array, column
 from codegen.transcription.interval import discretize
 from codegen.transcription.stages import StageProblem
 
 MAX_EXPLICIT_STEPS = 32
 MAX_IMPLICIT_STEPS = 8
+_CANDIDATES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 # RK4 is stable up to 2.78; the rest is room for other initial states and parameters.
 _STABLE = 2.0
-_STATE_ERROR = 2e-4
-_COST_ERROR = 5e-6
+# Scaled errors over the whole horizon. What the solver acts on matters more than the rest.
+_STATE_ERROR = 3e-3
+_LIMIT_ERROR = 1e-4
+_COST_ERROR = 1e-5
+_NEARLY_ACTIVE = 0.1
 
 
 def choose_steps(stages: StageProblem, points: Array, parameters: Array, clock: Array) -> int:
     """The arrays hold a trajectory, two columns an interval: its start and its end."""
     grid = stages.model.grid
     holder = np.searchsorted(grid, clock[0, ::2] + 1e-12) - 1
-    lengths = np.diff(grid)[None, np.clip(holder, 0, len(grid) - 2)]
-    steps, most = 1, MAX_IMPLICIT_STEPS
+    lengths = np.diff(grid)[np.clip(holder, 0, len(grid) - 2)]
+    response = _Response(stages, points[:, 1::2], parameters[:, 1::2], clock, lengths)
+    least, most = 1, MAX_IMPLICIT_STEPS
     if not stages.tableau.implicit:
-        most = MAX_EXPLICIT_STEPS
-        rates = _slow_rates(stages, points[:, 1::2], parameters[:, 1::2], clock[:, 1::2])
-        needed = float(np.max(rates * lengths) / _STABLE)
-        if needed > most:
+        fastest = np.abs(np.linalg.eigvals(response.jacobians)).max(axis=1)
+        least, most = max(1, int(np.ceil(np.max(fastest * lengths) / _STABLE))), MAX_EXPLICIT_STEPS
+        if least > most:
             raise ReductionError(
-                f"The slow states are still stiff: an interval would need {needed:.0f} explicit "
+                f"The slow states are still stiff: an interval would need {least} explicit "
                 f"steps, and the limit is {most}. Mark more states as fast, use more intervals, "
                 'or use formulation="full".'
             )
-        steps = max(1, int(np.ceil(needed)))
 
-    march = _Marcher(stages, points, parameters[:, ::2], clock[:, ::2], lengths)
-    # Each sampled interval stands for this many of the real grid.
-    weight = stages.model.intervals / lengths.size
-    while steps < most:
-        error = np.abs(march(steps) - march(2 * steps))
-        drift = error[:-1].sum(axis=1).max() * weight
-        cost = error[-1].sum() * weight / stages.model.intervals
-        if drift <= _STATE_ERROR and cost <= _COST_ERROR:
-            break
-        steps = min(most, steps + 1 if steps < 4 else steps * 3 // 2)
-    return steps
+    march = _Marcher(stages, points, parameters[:, ::2], clock[:, ::2], lengths[None])
+    best, best_excess = least, np.inf
+    for steps in [least, *(steps for steps in _CANDIDATES if least < steps <= most)]:
+        if np.isfinite(march(steps)).all():
+            excess = response.excess(np.nan_to_num(march(steps) - march(2 * steps)))
+            if excess <= 1:
+                return steps
+            if excess < best_excess:
+                best, best_excess = steps, excess
+    return best
 
 
-def _slow_rates(stages: StageProblem, *arguments: Array) -> Array:
-    """The largest eigenvalue modulus of the differential variables' Jacobian at each sample."""
-    nd, n, count = stages.n_differential, stages.n_moving, arguments[0].shape[1]
-    slopes = ca.jacobian(ca.vertcat(stages.rate, stages.residual), stages.point[:n])
-    flat = stages.function(ca.densify(ca.vec(slopes.T))).map(count)(*arguments).full()
-    jacobians = np.nan_to_num(flat.T.reshape(count, n, n), posinf=0.0, neginf=0.0)
-    lower = jacobians[:, nd:] / np.maximum(
-        np.abs(jacobians[:, nd:, nd:]).max(axis=2, keepdims=True), 1e-300
-    )
-    response = np.linalg.pinv(lower[:, :, nd:]) @ lower[:, :, :nd]
-    reduced = jacobians[:, :nd, :nd] - jacobians[:, :nd, nd:] @ response
-    return np.abs(np.linalg.eigvals(reduced)).max(axis=1)
+class _Response:
+    """How the errors of single intervals add up, by the linearized model along the trajectory."""
+
+    def __init__(
+        self, stages: StageProblem, points: Array, parameters: Array, clock: Array, lengths: Array
+    ) -> None:
+        nd, ny, n = stages.n_differential, stages.n_internal, stages.n_moving
+        last = stages.model.intervals
+        final = sum((term.expression for term in stages.costs if last in term.nodes), ca.SX(0))
+        limited = column(limit.expression for limit in stages.limits)
+        rows = column([stages.residual, stages.rate, stages.running, final, limited])
+        function = stages.function(ca.jacobian(rows, stages.point[:n]), limited)
+        slopes, values = evaluate_columns(function, points, parameters, clock[:, 1::2])
+        slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+        sizes = np.abs(slopes[:, :ny, nd:]).max(axis=2, keepdims=True, initial=1e-300)
+        internal = slopes[:, :ny] / sizes
+        following = np.linalg.pinv(internal[:, :, nd:]) @ internal[:, :, :nd]
+        reduced = slopes[:, ny:, :nd] - slopes[:, ny:, nd:] @ following
+
+        self.jacobians, self._intervals = reduced[:, :nd], last
+        self._spans = clock[0, 1::2] - clock[0, ::2]
+        self._shares = self._spans / lengths  # Real intervals in each sampled one.
+        self._costs = reduced[:, nd] * self._spans[:, None]
+        self._costs[-1] += reduced[-1, nd + 1]
+        lower, upper = np.array([(c.lower, c.upper) for c in stages.limits]).reshape(-1, 2).T
+        near = np.minimum(values[:, :, 0] - lower, upper - values[:, :, 0]) < _NEARLY_ACTIVE
+        self._limits = reduced[:, nd + 2 :] * near[:, :, None]
+
+    def excess(self, local: Array) -> float:
+        """The worst ratio of an error to its tolerance. `local` has the cost in its last row."""
+        local = local * self._shares
+        error, errors = np.zeros(len(local) - 1), []
+        # Feedback, not accuracy, is what holds an unstable system, so growth is capped.
+        cap = 10 * np.abs(local[:-1]).max(axis=0).sum()
+        for jacobian, span, made in zip(self.jacobians, self._spans, local[:-1].T, strict=True):
+            for _ in range(4):  # Implicit Euler is enough to tell what decays.
+                error = np.linalg.solve(np.eye(len(error)) - span / 4 * jacobian, error)
+            error = error + made
+            error *= min(1.0, cap / (np.abs(error).max() or 1.0))
+            errors.append(error)
+        along = np.array(errors)
+        cost = abs(local[-1].sum() + np.sum(self._costs * along)) / self._intervals
+        limits = np.abs(self._limits @ along[:, :, None]).max(initial=0.0)
+        return max(np.abs(along).max() / _STATE_ERROR, limits / _LIMIT_ERROR, cost / _COST_ERROR)
 
 
 class _Marcher:
@@ -72,10 +107,8 @@ class _Marcher:
         self._stages, self._points = stages, points
         self._parameters, self._clock, self._lengths = parameters, clock, lengths
         self._step = discretize(replace(stages, steps=1))
-        advance = self._step.function(
-            self._step.following[: stages.n_differential], self._step.cost
-        )
-        self._advance = advance.map(lengths.size)
+        ends = column([self._step.following[: stages.n_differential], self._step.cost])
+        self._advance = self._step.function(ends)
         self._results: dict[int, Array] = {}
 
     def __call__(self, steps: int) -> Array:
@@ -87,7 +120,7 @@ class _Marcher:
             for step in range(steps):
                 rest = (self._parameters, self._clock + step * h, h)
                 unknowns = self._step.solve(variables, unknowns, *rest)
-                following, gained = self._advance(variables, unknowns, *rest)
-                variables[:nd], cost = following.full(), cost + gained.full()
+                ends = evaluate_columns(self._advance, variables, unknowns, *rest)[0][:, :, 0].T
+                variables[:nd], cost = ends[:nd], cost + ends[nd]
             self._results[steps] = np.vstack([variables[:nd], cost])
         return self._results[steps]

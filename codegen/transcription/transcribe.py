@@ -8,6 +8,7 @@ import numpy as np
 from codegen.model.model import Array, column, names
 from codegen.reduction.dynamics import Dynamics
 from codegen.transcription.coordinates import Coordinates
+from codegen.transcription.guess import nominal_controls, simulation_helps
 from codegen.transcription.regularity import Regularity
 from codegen.transcription.scaling import Survey, cost_size
 from codegen.transcription.stages import StageProblem
@@ -101,8 +102,9 @@ def transcribe(
                 [slack.scale for slack in terms.slacks],
             ]
         ),
-        nominal=point_rows(_nominal(coordinates, settled))[:, 0],
-        positive=tuple((moving > 0).all(axis=1).tolist()),
+        nominal=point_rows(_nominal(coordinates, survey, settled))[:, 0],
+        positive=tuple(bool(row.min() > 0) for row in moving),
+        simulate_first=survey.optimal and simulation_helps(model, survey),
         cost_scale=cost_scale,
         end_needs_control=any(
             (controls.numel() and ca.depends_on(expression, controls))
@@ -116,12 +118,11 @@ def transcribe(
     return stages
 
 
-def _nominal(coordinates: Coordinates, samples: dict[str, Array]) -> dict[str, Array]:
-    """The constant guess: the user's where there is one, else the mean along the survey."""
+def _nominal(
+    coordinates: Coordinates, survey: Survey, samples: dict[str, Array]
+) -> dict[str, Array]:
     model = coordinates.dynamics.model
     means = {name: values.mean(axis=1, keepdims=True) for name, values in samples.items()}
-    for i, control in enumerate(model.controls):
-        if control.guess is not None:
-            means["controls"][i] = control.guess / coordinates.control_scales[i]
+    means["controls"][:, 0] = nominal_controls(model, survey) / coordinates.control_scales
     means["free"][:, 0] = [item.start for item in model.free] / coordinates.free_scales
     return means

@@ -11,6 +11,14 @@
 
 typedef double matrix[N_VARIABLES][N_VARIABLES];
 
+/* False where the transition is known to be zero. */
+INLINE bool couples(int i, int c)
+{
+    if (!SMALL_MODEL) return true;
+    if (i < N_DIFFERENTIAL) return has_column(columns_of(i), c);
+    return c == (i < N_STATES ? HELD_SOURCE[i - N_DIFFERENTIAL] : i);
+}
+
 /* The slopes of what node k + 1 receives: the states, and for the last node the controls too. */
 INLINE void load_transition(const solver *s, unsigned k, int rows, matrix a)
 {
@@ -30,7 +38,8 @@ INLINE void step_back(const solver *s, unsigned k, int rows, double regularizati
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) sum[c] = -0.0;
         UNROLL for (int j = 0; j < rows; j++) {
             const double weight = j < i ? m[i][j] : m[j][i];
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) sum[c] += weight * a[j][c];
+            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
+                if (couples(j, c)) sum[c] += weight * a[j][c];
         }
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) product[i][c] = sum[c];
     }
@@ -39,6 +48,7 @@ INLINE void step_back(const solver *s, unsigned k, int rows, double regularizati
         UNROLL_ROW for (int c = 0; c <= j; c++) sum[c] = CONDENSED(s, k, hessian[c][j]);
         sum[j] += regularization;
         UNROLL for (int i = 0; i < rows; i++) {
+            if (!couples(i, j)) continue;
             UNROLL_ROW for (int c = 0; c <= j; c++) sum[c] += a[i][j] * product[i][c];
         }
         UNROLL_ROW for (int c = 0; c <= j; c++) m[j][c] = sum[c];
@@ -111,7 +121,8 @@ INLINE void sweep_back(solver *s, unsigned k, int rows, int first_eliminated, do
         if (c >= N_STATES && c < rows) r[c] += slope[c];
     }
     UNROLL for (int i = 0; i < N_STATES; i++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) r[c] += AT(s, k, transition[i][c]) * slope[i];
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
+            if (couples(i, c)) r[c] += AT(s, k, transition[i][c]) * slope[i];
     }
     UNROLL for (int j = N_VARIABLES - 1; j >= first_eliminated; j--) {
         UNROLL for (int c = 0; c < j; c++) r[c] -= node->m[j][c] * r[j];
@@ -132,7 +143,8 @@ INLINE void sweep_forward(solver *s, unsigned k, int first_eliminated, int colum
     UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) AT(s, k, step.v[c]) = x[c];
     UNROLL for (int i = 0; i < N_STATES; i++) {
         next[i] = AT(s, k, defect[i]);
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) next[i] += AT(s, k, transition[i][c]) * x[c];
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
+            if (couples(i, c)) next[i] += AT(s, k, transition[i][c]) * x[c];
     }
     UNROLL for (int i = 0; i < N_STATES; i++) x[i] = next[i];
     cost_to_go_slope(node + 1, node[1].r, N_STATES, columns, x, costate);

@@ -63,7 +63,7 @@ static status solve_cold(solver *s, bool careful)
 {
     guess_constant(s);
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
-    simulate(s, careful || TUNE("SIM", 0) ? INTERVALS : 1);
+    simulate(s, careful == !TUNE("SIM", SIMULATE_FIRST) ? INTERVALS : 1);
     push_inside(s, COLD_MARGIN, 0);
     if (!begin(s, COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
     return descend(s, !careful && TUNE("ADAPT", 1), careful ? MOST_RESTORATIONS : 1);

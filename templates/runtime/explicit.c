@@ -46,15 +46,47 @@ static bool cross_interval(solver *s, block *b)
             vec rate[N_COLUMNS];
             chain_row(RATE_PATTERN, i, at->rate_slope, moving, rate);
             rate[CORRECTION] += at->rate[i];
-            UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) end[i][c] += weight * rate[c];
-            if (stage == 3 || i == N_DIFFERENTIAL) continue;
-            UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++)
-                moving[N_MOVING + i][c] = start[i][c] + reach * rate[c];
+            UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) {
+                if (i < N_DIFFERENTIAL && c != CORRECTION && !has_column(columns_of(i), c)) continue;
+                end[i][c] += weight * rate[c];
+                if (i < N_DIFFERENTIAL) moving[N_MOVING + i][c] = start[i][c] + reach * rate[c];
+            }
         }
     }
     store_interval(b, end);
     evaluate_terms(s, b, 0, false);
     if (N_POINTS > CLOSING_POINT) evaluate_terms(s, b, N_POINTS - 1, true);
+    return true;
+}
+
+/* Like `cross_interval` without derivatives or terms. Each stage starts from the one before. */
+static bool advance_interval(solver *s, block *b)
+{
+    const vec h = b->length * (1.0 / STEPS);
+    point *at = open_point(s, b, 0, b->clock);
+    vec start[N_DIFFERENTIAL], step[N_INTERNAL];
+    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) start[i] = b->following[i] = b->now.v[i];
+    for (int index = 0; index < N_POINTS; index++) {
+        const int stage = index % 4;
+        vec *y = &b->now.w[index * N_INTERNAL];
+        UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++)
+            if (stage == 0) at->q[i] = start[i] = b->following[i];
+        UNROLL for (int i = 0; i < N_INTERNAL; i++)
+            if (index > 0) y[i] = y[i - N_INTERNAL];
+        at->clock = b->clock + h * (index / 4 + STAGE_TIME[stage]);
+        if (!correct_internal(s, b, at, y, step)) return false;
+        if (index == CLOSING_POINT) break;
+
+        const pattern p = RATE_PATTERN;
+        UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
+            vec rate = at->rate[i];
+            UNROLL for (int e = p.start[i]; e < p.split[i]; e++)
+                if (p.column[e] >= N_DIFFERENTIAL)
+                    rate += at->rate_slope[e] * step[p.column[e] - N_DIFFERENTIAL];
+            b->following[i] += h * STAGE_WEIGHT[stage] * rate;
+            at->q[i] = start[i] + h * NEXT_STAGE[stage] * rate;
+        }
+    }
     return true;
 }
 

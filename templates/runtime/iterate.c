@@ -56,9 +56,9 @@ static void guess_constant(solver *s)
 
 static bool crossed_to_finite_end(solver *s, block *single)
 {
-    if (!linearize_block(s, single, false)) return false;
-    vec sum = single->cost;
-    for (int i = 0; i < N_STATES; i++) sum += single->following[i];
+    if (!advance_interval(s, single)) return false;
+    vec sum = ZERO;
+    for (int i = 0; i < N_DIFFERENTIAL; i++) sum += single->following[i];
     return isfinite(LANE(sum, 0));
 }
 
@@ -87,7 +87,6 @@ static bool simulate(solver *s, int intervals)
     place_origin(s);
     for (int i = 0; i < N_MOVING; i++) moving[i] = splat(s->origin[i]);
     for (; k < intervals; k++) {
-        single->node = splat(k);
         single->clock = splat(AT(s, k, clock));
         single->length = splat(AT(s, k, length));
         for (int i = 0; i < N_PARAMETERS; i++) single->p[i] = splat(AT(s, k, p[i]));
@@ -97,8 +96,12 @@ static bool simulate(solver *s, int intervals)
             AT(s, k, now.w[i]) = LANE(single->now.w[i], 0);
             moving[source_of_unknown(i)] = single->now.w[i];
         }
-        for (int i = 0; i < N_STATES; i++) AT(s, k + 1, now.v[i]) = LANE(single->following[i], 0);
-        for (int i = 0; i < N_DIFFERENTIAL; i++) moving[i] = single->following[i];
+        for (int i = 0; i < N_DIFFERENTIAL; i++) {
+            moving[i] = single->following[i];
+            AT(s, k + 1, now.v[i]) = LANE(moving[i], 0);
+        }
+        for (int i = 0; i < N_HELD; i++)
+            AT(s, k + 1, now.v[N_DIFFERENTIAL + i]) = AT(s, k, now.v[HELD_SOURCE[i]]);
     }
     for (block *b = &s->blocks[k / LANES]; b < s->blocks + BLOCKS; b++) {
         const mask held = WHERE(b->node >= (double)k);

@@ -60,17 +60,37 @@ INLINE void solve_columns(int n, const vec *restrict lu, vec (*restrict x)[N_COL
     }
 }
 
+/* Which columns of a row of sensitivities can be nonzero. For a small model these sets are known
+ * at compile time, and the products with zeros vanish from the code. */
+typedef unsigned column_set;
+
+INLINE bool has_column(column_set columns, int c) { return !SMALL_MODEL || (columns >> c & 1); }
+
+INLINE column_set columns_of(int moving)
+{
+    const bool corrected = IMPLICIT || moving >= N_DIFFERENTIAL;
+    return REACH[moving] | (unsigned)corrected << (SMALL_MODEL ? CORRECTION : 0);
+}
+
 /* The chain rule: row r of a sparse matrix times the sensitivities of a point. Those of the
  * inputs are unit vectors, and are not stored. */
-INLINE void chain_row(pattern p, int r, const vec *values, vec (*moving)[N_COLUMNS], vec *out)
+INLINE column_set chain_row(pattern p, int r, const vec *values, vec (*moving)[N_COLUMNS], vec *out)
 {
+    column_set columns = 0;
     vec sum[N_COLUMNS];
     UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) sum[c] = splat(-0.0); /* -0 + x folds to x. */
     UNROLL for (int e = p.start[r]; e < p.split[r]; e++) {
-        UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) sum[c] += values[e] * moving[p.column[e]][c];
+        const int i = p.column[e];
+        columns |= columns_of(i);
+        UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++)
+            if (has_column(columns_of(i), c)) sum[c] += values[e] * moving[i][c];
     }
     UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) out[c] = sum[c];
-    UNROLL for (int e = p.split[r]; e < p.start[r + 1]; e++) out[p.column[e] - N_INTERNAL] += values[e];
+    UNROLL for (int e = p.split[r]; e < p.start[r + 1]; e++) {
+        out[p.column[e] - N_INTERNAL] += values[e];
+        columns |= SMALL_MODEL ? 1u << (p.column[e] - N_INTERNAL) : 0;
+    }
+    return columns;
 }
 
 /* Adds row r of a sparse matrix, times a weight, to a gradient in the moving variables. */
@@ -86,14 +106,17 @@ INLINE void add_congruence(pattern p, const vec *restrict values, vec (*moving)[
     UNROLL for (int r = 0; r < N_POINT; r++) {
         if (p.start[r] == p.start[r + 1]) continue;
         vec row[N_COLUMNS];
-        chain_row(p, r, values, moving, row);
+        const column_set columns = chain_row(p, r, values, moving, row);
         if (r >= N_MOVING) {
-            UNROLL for (int c = r - N_INTERNAL; c < N_COLUMNS; c++) hessian[r - N_INTERNAL][c] += row[c];
+            UNROLL for (int c = r - N_INTERNAL; c < N_COLUMNS; c++)
+                if (has_column(columns, c)) hessian[r - N_INTERNAL][c] += row[c];
             continue;
         }
         UNROLL_ROW for (int a = 0; a < N_VARIABLES; a++) {
+            if (!has_column(columns_of(r), a)) continue;
             const vec weight = moving[r][a];
-            UNROLL_ROW for (int c = a; c < N_COLUMNS; c++) hessian[a][c] += weight * row[c];
+            UNROLL_ROW for (int c = a; c < N_COLUMNS; c++)
+                if (has_column(columns, c)) hessian[a][c] += weight * row[c];
         }
     }
 }

@@ -48,20 +48,29 @@ INLINE bool take_newton_step(const solver *s, block *b, int n, vec *values, cons
     return true;
 }
 
-/* Lifted Newton at one point whose differential variables and their sensitivities are set:
- * corrects the internal variables w[first...], and eliminates them from the linear model. */
-INLINE bool eliminate_internal(solver *s, block *b, point *at, sensitivities moving, int first)
+/* Corrects the internal variables y at a point whose differential variables are set. The point
+ * keeps the values and slopes from before the last correction, which is left in `step`. */
+INLINE bool correct_internal(solver *s, block *b, point *at, vec *y, vec *step)
 {
-    vec step[SIZE(N_INTERNAL)], *y = &b->now.w[first];
-    for (int attempt = 0;; attempt++) {
+    for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
         UNROLL for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
         evaluate_point(s, b, at);
         factor(N_INTERNAL, at->internal_slope);
         UNROLL for (int i = 0; i < N_INTERNAL; i++) step[i] = -at->residual[i];
         solve_vector(N_INTERNAL, at->internal_slope, step);
-        if (take_newton_step(s, b, N_INTERNAL, y, step)) break;
-        if (attempt == MOST_NEWTON_STEPS) return false;
+        /* The determinant changes sign only across a fold, beyond which the roots are spurious. */
+        if (take_newton_step(s, b, N_INTERNAL, y, step))
+            return !any(WHERE(determinant_sign(N_INTERNAL, at->internal_slope) != s->branch));
     }
+    return false;
+}
+
+/* Lifted Newton at one point whose differential variables and their sensitivities are set:
+ * corrects the internal variables w[first...], and eliminates them from the linear model. */
+INLINE bool eliminate_internal(solver *s, block *b, point *at, sensitivities moving, int first)
+{
+    vec step[SIZE(N_INTERNAL)];
+    if (!correct_internal(s, b, at, &b->now.w[first], step)) return false;
     const sensitivities internal = moving + N_DIFFERENTIAL;
     UNROLL for (int i = 0; i < N_INTERNAL; i++) {
         vec row[N_COLUMNS];
@@ -73,8 +82,7 @@ INLINE bool eliminate_internal(solver *s, block *b, point *at, sensitivities mov
     UNROLL for (int i = 0; i < N_INTERNAL; i++) {
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->w_slope[first + i][c] = internal[i][c];
     }
-    /* The determinant changes sign only across a fold, beyond which the roots are spurious. */
-    return !any(WHERE(determinant_sign(N_INTERNAL, at->internal_slope) != s->branch));
+    return true;
 }
 
 /* `weights` belong to the rates, the running cost and the residuals, in that order. */

@@ -61,20 +61,26 @@ static void linearize_step(solver *s, const block *b, int step, sensitivities x,
     }
 }
 
+/* Corrects the unknowns w of one step, and leaves the last correction in `newton`. */
+static bool correct_step(solver *s, block *b, int step, sensitivities x, vec *w, vec *newton)
+{
+    for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
+        linearize_step(s, b, step, x, newton);
+        factor(STEP_UNKNOWNS, factors_of(s, step));
+        solve_vector(STEP_UNKNOWNS, factors_of(s, step), newton);
+        if (take_newton_step(s, b, STEP_UNKNOWNS, w, newton)) return true;
+    }
+    return false;
+}
+
 /* Advances `x`, whose last row is the cost, by one step. */
 static bool take_step(solver *s, block *b, int step, sensitivities x)
 {
     const int first = N_INTERNAL + step * STEP_UNKNOWNS;
     const sensitivities stages = sensitivities_of(s, 1 + step * STAGES);
-    vec newton[STEP_UNKNOWNS], *lu = factors_of(s, step), *w = &b->now.w[first];
-    for (int attempt = 0;; attempt++) {
-        linearize_step(s, b, step, x, newton);
-        factor(STEP_UNKNOWNS, lu);
-        solve_vector(STEP_UNKNOWNS, lu, newton);
-        if (take_newton_step(s, b, STEP_UNKNOWNS, w, newton)) break;
-        if (attempt == MOST_NEWTON_STEPS) return false;
-    }
-    solve_columns(STEP_UNKNOWNS, lu, stages);
+    vec newton[STEP_UNKNOWNS], *w = &b->now.w[first];
+    if (!correct_step(s, b, step, x, w, newton)) return false;
+    solve_columns(STEP_UNKNOWNS, factors_of(s, step), stages);
     for (int i = 0; i < STEP_UNKNOWNS; i++) {
         stages[i][CORRECTION] = newton[i];
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->w_slope[first + i][c] = stages[i][c];
@@ -113,6 +119,22 @@ static bool cross_interval(solver *s, block *b)
         if (!take_step(s, b, step, x)) return false;
     store_interval(b, x);
     evaluate_terms(s, b, 0, false);
+    return true;
+}
+
+/* Like `cross_interval` without derivatives or terms. The node's internal variables stay. */
+static bool advance_interval(solver *s, block *b)
+{
+    const sensitivities x = s->scratch.end;
+    vec newton[STEP_UNKNOWNS];
+    seed_sensitivities(b, x);
+    for (int step = 0; step < STEPS; step++) {
+        vec *w = &b->now.w[N_INTERNAL + step * STEP_UNKNOWNS];
+        for (int i = 0; i < STEP_UNKNOWNS && step > 0; i++) w[i] = w[i % N_MOVING - N_MOVING];
+        if (!correct_step(s, b, step, x, w, newton)) return false;
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++)
+            b->following[r] = x[r][CORRECTION] = w[STEP_UNKNOWNS - N_MOVING + r];
+    }
     return true;
 }
 

@@ -54,7 +54,7 @@ typedef struct {
 /* Shared by all blocks; kept here because it can be too large for a stack. */
 typedef struct {
     point points[N_POINTS];
-    vec sensitivity[N_POINTS * N_MOVING][N_COLUMNS];
+    vec sensitivity[(N_POINTS + 1) * N_MOVING][N_COLUMNS]; /* A stage also fills in the next. */
     vec term[2][SIZE(N_TERMS)], term_slope[2][SIZE(TERM_NONZEROS)]; /* Opening and closing. */
     vec end[N_DIFFERENTIAL + 1][N_COLUMNS]; /* The differential variables, then the cost. */
     vec curvature[SIZE(CURVATURE_NONZEROS)];
@@ -105,7 +105,7 @@ struct API(solver) {
     measures at;
 
     bool warm, reported, planned, prepared;
-    double began;
+    double began, preparation;
     API(info) info;
 
     backend backend;

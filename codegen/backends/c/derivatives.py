@@ -1,6 +1,7 @@
 """The stage functions and their sparse derivatives, as the C runtime calls them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -23,6 +24,7 @@ class Pattern:
 class StageFunctions:
     kernels: list[Kernel]
     patterns: dict[str, Pattern]
+    reach: list[int]  # See REACH in templates/solver/problem.h.j2.
     terms: list[Term]  # The costs, then the limits that are no plain bounds.
 
 
@@ -34,10 +36,7 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
     def nonzeros(name: str, matrix: ca.SX) -> ca.SX:
         by_rows = ca.sparsify(matrix).T
         start, columns = by_rows.sparsity().get_ccs()
-        split = [
-            a + int(np.searchsorted(columns[a:b], n))
-            for a, b in zip(start, start[1:], strict=False)
-        ]
+        split = [a + int(np.searchsorted(columns[a:b], n)) for a, b in pairwise(start)]
         patterns[name] = Pattern(start, split, columns)
         return column(by_rows.nonzeros())
 
@@ -104,7 +103,21 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
         ),
         kernel("report_values", at_point, {"report": stages.report}),
     ]
-    return StageFunctions(kernels, patterns, terms)
+    return StageFunctions(kernels, patterns, _reach(stages, slopes), terms)
+
+
+def _reach(stages: StageProblem, slopes: ca.SX) -> list[int]:
+    """From the transitive closure of which entry of a point depends on which."""
+    nd, n = stages.n_differential, stages.n_moving
+    direct = np.eye(stages.point.numel(), dtype=int)
+    direct[:n] |= np.delete(ca.DM(slopes.sparsity(), 1).full(), nd, axis=0).astype(int)
+    # An internal equation need not hold the variable of its own row, so such ones are all coupled.
+    if not all(slopes.sparsity().has_nz(i + 1, i) for i in range(nd, n)):
+        direct[nd:n, nd:n] = 1
+    for _ in range(n.bit_length()):
+        direct = np.minimum(direct @ direct, 1)
+    columns = np.delete(direct, np.s_[nd:n], axis=1)[:n, :30]
+    return (columns @ (1 << np.arange(columns.shape[1]))).tolist()
 
 
 def _hessian(scalar: ca.SX, variables: ca.SX) -> ca.SX:

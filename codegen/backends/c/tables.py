@@ -68,6 +68,7 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "N_REPORTED": len(model.reported),
         "STEPS": steps,
         "STAGES": tableau.stages,
+        "IMPLICIT": int(tableau.implicit),
         "N_POINTS": points,
         "N_UNKNOWNS": ny + (points - 1) * (moving if tableau.implicit else ny),
         "N_FACTORS": max(factors, moving**2 + ny**2),
@@ -77,6 +78,7 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "TERM_NONZEROS": nonzeros["TERM"],
         "CURVATURE_NONZEROS": max(nonzeros["MODEL_CURVATURE"], nonzeros["TERM_CURVATURE"]),
         "NESTED": int(stages.nested),
+        "SIMULATE_FIRST": int(stages.simulate_first),
         "SMALL_MODEL": int(nv <= 8 and sum(nonzeros.values()) * (nv + 1) <= _SMALL_MODEL_WORK),
     }
 
@@ -100,7 +102,9 @@ def workspace_bytes(sizes: dict[str, int]) -> int:
     point = n["N_POINT"] + n["N_MOVING"] * (nv + 2) + 4 + n["N_INTERNAL"] ** 2
     point += n["RATE_NONZEROS"] + n["RESIDUAL_NONZEROS"]
     scratch = (
-        n["N_POINTS"] * point + 2 * (n["N_TERMS"] + n["TERM_NONZEROS"]) + (nx + 1 + nv) * (nv + 1)
+        (n["N_POINTS"] + 1) * point
+        + 2 * (n["N_TERMS"] + n["TERM_NONZEROS"])
+        + (nx + 1 + nv) * (nv + 1)
     )
     scratch += n["CURVATURE_NONZEROS"] + n["N_FACTORS"] + n["N_SPILLED"] + block
     nodes = (n["INTERVALS"] // _WIDEST_LANES + 1) * _WIDEST_LANES

@@ -1,0 +1,27 @@
+"""Evaluates a CasADi function for many columns at once."""
+
+import casadi as ca
+import numpy as np
+
+from codegen.model.model import Array
+
+
+def evaluate_columns(function: ca.Function, *arguments: Array) -> list[Array]:
+    """Each argument has a column for each case; each result has the shape (case, row, column).
+
+    It works in NumPy's own memory, because converting CasADi's matrices is slower than most
+    functions are.
+    """
+    count = arguments[0].shape[1]
+    buffer, run = function.map(count).buffer()
+    inputs = [np.ascontiguousarray(argument.T, dtype=float) for argument in arguments]
+    nonzeros = [np.zeros((count, function.nnz_out(i))) for i in range(function.n_out())]
+    for arrays, attach in ((inputs, buffer.set_arg), (nonzeros, buffer.set_res)):
+        for i, array in enumerate(arrays):
+            if array.size:
+                attach(i, memoryview(array.reshape(-1)))
+    run()
+    results = [np.zeros((count, *function.size_out(i))) for i in range(function.n_out())]
+    for i, (result, found) in enumerate(zip(results, nonzeros, strict=True)):
+        result[:, *function.sparsity_out(i).get_triplet()] = found
+    return results

@@ -1,0 +1,39 @@
+"""The constant inputs that a cold start uses, and whether it should simulate them."""
+
+import numpy as np
+
+from codegen.errors import SimulationError
+from codegen.model.integration import ROUGH, Integrator
+from codegen.model.model import Array, Model
+from codegen.transcription.scaling import Survey
+
+
+def nominal_controls(model: Model, survey: Survey) -> Array:
+    """The user's guess where there is one, else the mean along the survey."""
+    means = survey.path.controls.mean(axis=1)
+    return np.array(
+        [m if c.guess is None else c.guess for c, m in zip(model.controls, means, strict=True)]
+    )
+
+
+def simulation_helps(model: Model, survey: Survey) -> bool:
+    """Whether the nominal controls lead closer to the optimum than the initial state lies.
+
+    They do for most reactors, and do not where the optimum holds an unstable system.
+    """
+    path = survey.path
+    breaks, target = np.append(path.times[::2], path.times[-1]), path.states[:, 1::2]
+    controls = np.tile(nominal_controls(model, survey)[:, None], len(breaks))
+    free = np.array([item.start for item in model.free])
+    breaks *= model.duration(free) / model.duration(path.free)
+    try:
+        run = Integrator(model, tolerances=ROUGH).run(
+            breaks, path.states[:, 0], controls, path.parameters[:, ::2], free
+        )
+    except SimulationError:
+        return False
+    sizes = survey.sizes[: len(model.states), None]
+    simulated, held = (
+        np.linalg.norm((z - target) / sizes) for z in (run.states[:, 1::2], target[:, :1])
+    )
+    return bool(simulated < held)
