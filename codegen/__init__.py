@@ -10,8 +10,11 @@ from codegen.pipeline import build
 from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Solver
 from codegen.studies.analyze import analyze
+from codegen.studies.closed_loop import closed_loop
+from codegen.studies.manifold_point import manifold_point
 from codegen.studies.replay import replay
 from codegen.studies.simulate import simulate
+from codegen.studies.sweep import sweep
 
 __all__ = [
     "CheckWarning",
@@ -25,7 +28,10 @@ __all__ = [
     "replay",
     "analyze",
     "arrhenius",
+    "closed_loop",
     "from_cantera",
     "from_sbml",
+    "manifold_point",
     "simulate",
+    "sweep",
 ]

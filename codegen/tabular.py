@@ -37,15 +37,25 @@ class Table:
         return InputError(f"{self.label}, line {self.lines[row]}: {text}")
 
 
-def read_table(path: Any, what: str, numeric: Collection[str], text: Collection[str] = ()) -> Table:
-    """The columns of a file whose header holds some of the names in `numeric` and `text`."""
+def read_table(
+    path: Any,
+    what: str,
+    numeric: Collection[str],
+    text: Collection[str] = (),
+    *,
+    others: bool = False,
+) -> Table:
+    """The columns of a file whose header holds some of the names in `numeric` and `text`.
+
+    Any other column is likely a misspelling, and is refused unless `others` are expected.
+    """
     content, label = read_text(path, what, MAX_BYTES), f"The {what} {str(path)[:300]!r}"
     if content.count("\n") > 2 * MAX_ROWS + _HEADER_WITHIN:
         raise InputError(f"{label} has more than {MAX_ROWS:,} rows; split it.")
     known = _spellings([*numeric, *text])
     delimiter, line, header = _find_header(content, known, label)
-    columns = _columns(header, known, f"{label}, line {line}")
-    remarks = {i for i, cell in enumerate(header) if _REMARKS.fullmatch(cell)}
+    skipped = {i for i, cell in enumerate(header) if (others and cell) or _REMARKS.fullmatch(cell)}
+    columns = _columns(header, known, skipped, f"{label}, line {line}")
     # One column shows no delimiter, and a comma in it is then part of the number.
     split = _rows(content, delimiter if len(header) > 1 else "\t", label)
     rows = list(itertools.islice((row for row in split if row[0] > line), MAX_ROWS + 1))
@@ -56,7 +66,7 @@ def read_table(path: Any, what: str, numeric: Collection[str], text: Collection[
         raise InputError(f"{label} has no rows below its header in line {line}; add some.")
 
     table = Table(label, [line for line, _ in rows], {}, {})
-    _refuse_unnamed(table, rows, remarks | set(columns.values()))
+    _refuse_unnamed(table, rows, skipped | set(columns.values()))
     cells = {
         name: [row[i] if i < len(row) else "" for _, row in rows] for name, i in columns.items()
     }
@@ -116,7 +126,9 @@ def _find_header(content: str, known: dict[str, str], label: str) -> tuple[str, 
     return max(found, key=lambda candidate: candidate[0])[1]
 
 
-def _columns(header: list[str], known: dict[str, str], where: str) -> dict[str, int]:
+def _columns(
+    header: list[str], known: dict[str, str], skipped: set[int], where: str
+) -> dict[str, int]:
     columns: dict[str, int] = {}
     for place, cell in enumerate(header):
         name = _recognise(cell, known)
@@ -124,7 +136,7 @@ def _columns(header: list[str], known: dict[str, str], where: str) -> dict[str, 
             raise InputError(f"{where}: the column {name!r} occurs twice; remove one.")
         if name:
             columns[name] = place
-        elif cell and not _REMARKS.fullmatch(cell):
+        elif cell and place not in skipped:
             hint = unknown_name(cell[:60], dict.fromkeys(known.values()), "known column")
             raise InputError(f"{where}: {hint} Rename or remove that column.")
     return columns

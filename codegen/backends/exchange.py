@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Protocol
 
 from codegen.model.model import Array
 
@@ -22,6 +21,8 @@ class Status(IntEnum):
     BAD_ARGUMENT = 21
     NO_SOLUTION = 22
 
+
+USABLE = (Status.OK, Status.BUDGET_SPENT, Status.STEP_TAKEN)  # Their controls can be applied.
 
 STATUS_TEXT = {
     Status.OK: "solved",
@@ -66,7 +67,4 @@ class Result:
     culprit: str = ""
     culprit_time: float = float("nan")
     culprit_amount: float = float("nan")
-
-
-class Engine(Protocol):
-    def solve(self, request: Request) -> Result: ...
+    preparation: float = 0.0  # The seconds of the shift and prepare calls before.

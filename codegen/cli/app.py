@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import typer
 
-from codegen.cli import analyze, bench, build, listing, simulate, solve
+from codegen.cli import analyze, bench, build, control, listing, simulate, solve, sweep
 from codegen.cli.terminal import note, progress
 from codegen.errors import CodegenError, InputError, ToolError
 from codegen.toolchain.interrupts import interruptible
@@ -21,6 +21,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "bench": bench.command,
     "simulate": simulate.command,
     "analyze": analyze.command,
+    "control": control.command,
+    "sweep": sweep.command,
 }
 
 

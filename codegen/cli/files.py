@@ -32,24 +32,26 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def check_csv(path: Path | None) -> Path | None:
-    return path and _vetted(path, _is_our_csv)
+    return path and vetted(path, _is_our_csv)
 
 
 def check_plot(path: Path | None) -> Path | None:
     if path and _format(path) not in _METADATA:
         raise InputError(f"Cannot draw {path}; end its name in .png, .svg or .pdf.")
-    return path and _vetted(path, _is_our_plot)
+    return path and vetted(path, _is_our_plot)
+
+
+def csv_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
+    """Numbers keep every digit; None and NaN leave the cell empty."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Numbers keep every digit; None and NaN leave the cell empty."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
-    data = text.getvalue().encode(errors="backslashreplace")
-    path = _vetted(path, _is_our_csv)
-    _write(path, data)
+    data = csv_bytes([header, *rows])
+    path = vetted(path, _is_our_csv)
+    replace_file(path, data)
     with contextlib.suppress(OSError):  # Without the record, the next run only asks for a new name.
         _record(path).parent.mkdir(parents=True, exist_ok=True)
         _record(path).write_bytes(hashlib.sha256(data).digest())
@@ -68,7 +70,7 @@ def write_plot(path: Path, figure: "Figure") -> None:
     check_plot(path)
     drawn = io.BytesIO()
     figure.savefig(drawn, format=_format(path), dpi=130, metadata=_METADATA[_format(path)])
-    _write(_vetted(path, _is_our_plot), drawn.getvalue())
+    replace_file(vetted(path, _is_our_plot), drawn.getvalue())
 
 
 def _cell(value: Any) -> Any:
@@ -98,9 +100,9 @@ def _is_our_plot(path: Path) -> bool:
     return _TAG.encode() in path.read_bytes()
 
 
-def _vetted(path: Path, is_ours: Callable[[Path], bool]) -> Path:
+def vetted(path: Path, is_ours: Callable[[Path], bool]) -> Path:
     path = Path(os.path.expanduser(path))
-    with _as_tool_error(path):
+    with as_tool_error(path):
         if path.is_dir():
             raise InputError(f"{path} is a folder; give the name of a file.")
         if _holds_data(path) and not is_ours(path):
@@ -118,8 +120,8 @@ def _holds_data(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
 
 
-def _write(path: Path, data: bytes) -> None:
-    with _as_tool_error(path):
+def replace_file(path: Path, data: bytes) -> None:
+    with as_tool_error(path):
         if path.exists() and not _holds_data(path):
             path.write_bytes(data)
             return
@@ -134,7 +136,7 @@ def _write(path: Path, data: bytes) -> None:
 
 
 @contextlib.contextmanager
-def _as_tool_error(path: Path) -> Iterator[None]:
+def as_tool_error(path: Path) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:

@@ -41,7 +41,10 @@ Intervals = Annotated[
 Set = Annotated[
     list[str] | None,
     Option(
-        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial state; repeatable."
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a parameter or an initial state; repeatable. NAME=FILE.csv gives a parameter "
+        "that varies in time, and FILE.csv alone all those of that file.",
     ),
 ]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="The folder to write into.")]

@@ -1,6 +1,7 @@
 """--set NAME=VALUE"""
 
 import math
+import os
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import casadi as ca
 from codegen.errors import InputError
 from codegen.model import values
 from codegen.model.model import Model, names
+from codegen.model.profiles import Profile, is_file, read_profile, read_profiles
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,13 @@ class Settings:
         return replace(model, states=states, parameters=parameters)
 
 
-def parse_settings(model: Model, texts: list[str] | None, *, simulating: bool = False) -> Settings:
-    """A simulation may also set what a solver would choose: controls and free parameters."""
+def parse_settings(
+    model: Model, texts: list[str] | None, *, simulating: bool = False, receding: bool = False
+) -> Settings:
+    """A simulation may also set what a solver would choose: controls and free parameters.
+
+    Profiles are cut to the nodes, unless the horizon is `receding`.
+    """
     settings = Settings()
     homes: dict[str, dict[str, Any]] = dict.fromkeys(names(model.states), settings.initial)
     homes |= dict.fromkeys(names(model.parameters), settings.parameters)
@@ -46,6 +53,13 @@ def parse_settings(model: Model, texts: list[str] | None, *, simulating: bool = 
     if simulating:
         homes |= chosen
     for text in texts or []:
+        for name, profile in (found := _profiles(text, names(model.parameters))).items():
+            what, nodes = f"The profile of {name!r}", model.intervals + 1
+            settings.parameters[name] = (
+                profile if receding else values.profile(profile.at_nodes(model.times), nodes, what)
+            )
+        if found:
+            continue
         name, given = _split(text, [*homes, *chosen])
         if name in chosen and not simulating:
             raise InputError(f"The solver chooses {name!r}; --set takes a parameter or a state.")
@@ -53,6 +67,18 @@ def parse_settings(model: Model, texts: list[str] | None, *, simulating: bool = 
             raise values.unknown_name(name, homes, "parameter or state")
         homes[name][name] = _number(name, given)
     return settings
+
+
+def _profiles(text: str, parameters: list[str]) -> dict[str, Profile]:
+    """Those of --set FILE.csv, or the one of --set NAME=FILE.csv."""
+    if not is_file(text):
+        return {}
+    if "=" not in text or os.path.exists(text):
+        return read_profiles(text, parameters)
+    name, path = _split(text, parameters)
+    if name not in parameters:
+        raise values.unknown_name(name, parameters, "parameter")
+    return {name: read_profile(path, name, parameters)}
 
 
 def _split(text: str, known: list[str]) -> tuple[str, str]:

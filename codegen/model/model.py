@@ -105,6 +105,11 @@ class Model:
     def intervals(self) -> int:
         return len(self.grid) - 1
 
+    @property
+    def times(self) -> Array | None:
+        """Those of the nodes, unless the end time is free."""
+        return self.grid * self.horizon if self.end_time is None else None
+
     @cached_property
     def arguments(self) -> list[ca.SX]:
         """[z, a, u, p, q, t]"""

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.errors import InputError
-from codegen.model import relations, validation, values
+from codegen.model import profiles, relations, validation, values
 from codegen.model.model import (
     Array,
     Constraint,
@@ -111,8 +111,12 @@ class Problem:
         return self._add(Control(**common))
 
     def parameter(self, name: str, value: Any) -> ca.SX:
-        """Declare a parameter that can change at run time: one number, or one for each node."""
+        """Declare a parameter that can change at run time: one number, one for each node, or a
+        CSV file with a column of this name."""
         symbol = self._new_symbol(name)
+        if profiles.is_file(value):
+            times = None if self._end_time else self._grid * self.horizon
+            value = profiles.read_profile(value, name, [name], others=True).at_nodes(times)
         what = f"The value of {name!r}"
         table = values.finite(values.profile(value, self.intervals + 1, what), what)
         return self._add(Parameter(name=name, symbol=symbol, values=table))

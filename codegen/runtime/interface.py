@@ -1,6 +1,7 @@
 """What a caller needs to know of a solver: names, sizes and defaults, free of CasADi."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,11 @@ from codegen.backends.exchange import Request, Status
 from codegen.errors import InputError, NotFiniteError
 from codegen.model import values
 from codegen.model.model import Array, names
+from codegen.model.profiles import Profile, with_files_read
 from codegen.transcription.scaling import Survey
 from codegen.transcription.stages import StageProblem
+
+Parameters = Mapping[str, Any] | str | os.PathLike[str] | None  # By name, or a CSV file.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +31,9 @@ class Interface:
     controls: list[str]
     outputs: list[str]  # Free parameters, then named expressions.
     parameters: list[str]
+    free: list[str]
+    times: list[float] | None  # Of the nodes, unless the end time is free.
+    profiles: dict[str, list[float]]  # The defaults that vary along the horizon.
     fast: list[str]
     limits: list[str]
     limit_bounds: list[list[float]]
@@ -37,7 +44,7 @@ class Interface:
     def request(
         self,
         initial: Mapping[str, float] | None = None,
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Parameters = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         previous: Mapping[str, float] | None = None,
         start_time: float = 0.0,
@@ -51,26 +58,30 @@ class Interface:
             return float(_finite(values.profile(value, 1, what), what)[0])
 
         def profile(value: Any, what: str) -> Array:
+            if isinstance(value, Profile):
+                value = value.at_nodes(self.times and [start + t for t in self.times])
             return _finite(values.profile(value, self.intervals + 1, what), what)
 
+        start = one(start_time, "start_time")
+        parameters = with_files_read(parameters, self.parameters)
         return Request(
             initial={
                 i: one(v, f"The initial {n!r}")
-                for i, n, v in _indexed(initial, self.states, "state")
+                for i, n, v in indexed(initial, self.states, "state")
             },
             parameters={
                 i: profile(v, f"The parameter {n!r}")
-                for i, n, v in _indexed(parameters, self.parameters, "parameter")
+                for i, n, v in indexed(parameters, self.parameters, "parameter")
             },
             bounds={
                 i: self._bounds(i, v)
-                for i, _, v in _indexed(bounds, self.limits, "bound or constraint")
+                for i, _, v in indexed(bounds, self.limits, "bound or constraint")
             },
             previous={
                 i: one(v, f"The previous {n!r}")
-                for i, n, v in _indexed(previous, self.controls, "control")
+                for i, n, v in indexed(previous, self.controls, "control")
             },
-            start_time=one(start_time, "start_time"),
+            start_time=start,
             max_iterations=0
             if max_iterations is None
             else values.count(max_iterations, "max_iterations", 10**9),
@@ -88,7 +99,8 @@ class Interface:
         for side, new, old in zip(("lower", "upper"), (lower, upper), declared, strict=True):
             if math.isinf(old) and not math.isinf(new):
                 raise InputError(
-                    f"{name!r} has no {side} bound to change. Declare one in the problem and build again."
+                    f"{name!r} has no {side} bound to change. Declare one in the problem and "
+                    "build again."
                 )
         if declared[0] == declared[1] and lower != upper:
             raise InputError(f"{name!r} is an equality; give the same value for both bounds.")
@@ -108,6 +120,9 @@ def describe(stages: StageProblem, survey: Survey, **options: Any) -> Interface:
         controls=names(model.controls),
         outputs=[*names(model.free), *(name for name, _ in model.outputs)],
         parameters=names(model.parameters),
+        free=names(model.free),
+        times=None if model.times is None else model.times.tolist(),
+        profiles={p.name: p.values.tolist() for p in model.parameters if len(p.values) > 1},
         fast=list(stages.labels[stages.n_differential :][: stages.relaxing]),
         limits=names(model.limits),
         limit_bounds=[[limit.lower, limit.upper] for limit in model.limits],
@@ -117,7 +132,8 @@ def describe(stages: StageProblem, survey: Survey, **options: Any) -> Interface:
     )
 
 
-def _indexed(given: Any, known: list[str], kind: str) -> list[tuple[int, str, Any]]:
+def indexed(given: Any, known: list[str], kind: str) -> list[tuple[int, str, Any]]:
+    """The place, name and value of each entry of a user's dict."""
     if given is None:
         return []
     if not isinstance(given, Mapping):

@@ -10,15 +10,15 @@ import numpy as np
 
 from codegen.backends.exchange import STATUS_TEXT, Request, Result, Status
 from codegen.errors import ToolError
+from codegen.model.model import Array
 from codegen.runtime.interface import Interface
 
 _INT, _DOUBLE, _POINTER, _SIZE = ctypes.c_int, ctypes.c_double, ctypes.c_void_p, ctypes.c_size_t
+# Only these release the interpreter lock; around short calls, that would slow threads down.
+_LONG_CALLS = ("solve", "solve_warm", "prepare", "feedback")
 # The arguments after the handle.
 _SIGNATURES: dict[str, list[Any]] = {
-    **{
-        name: []
-        for name in ("restore_defaults", "solve", "solve_warm", "shift", "prepare", "feedback")
-    },
+    **{name: [] for name in ("restore_defaults", "shift", *_LONG_CALLS)},
     **{
         f"set_{name}": [_INT, _DOUBLE]
         for name in ("initial_state", "parameter", "previous_control", "budget")
@@ -27,7 +27,7 @@ _SIGNATURES: dict[str, list[Any]] = {
     "set_bounds": [_INT, _DOUBLE, _DOUBLE],
     "set_start_time": [_DOUBLE],
     "get_info": [_POINTER],
-    **{f"get_{name}": [_POINTER, _SIZE] for name in ("times", "initial_state")},
+    **{f"get_{name}": [_POINTER, _SIZE] for name in ("times", "initial_state", "next_controls")},
     **{f"get_{name}": [_INT, _POINTER, _SIZE] for name in ("state", "control", "output")},
 }
 
@@ -43,6 +43,7 @@ class _Info(ctypes.Structure):
         ("culprit", ctypes.c_char_p),
         ("culprit_time", _DOUBLE),
         ("culprit_amount", _DOUBLE),
+        ("preparation", _DOUBLE),
     )
 
 
@@ -59,7 +60,8 @@ class NativeEngine:
             ) from None
 
         def function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
-            return ctypes.CFUNCTYPE(result, *arguments)((f"{module.stem}_{name}", library))
+            kind = ctypes.CFUNCTYPE if name in _LONG_CALLS else ctypes.PYFUNCTYPE
+            return kind(result, *arguments)((f"{module.stem}_{name}", library))
 
         self._functions = {
             name: function(name, _INT, _POINTER, *rest) for name, rest in _SIGNATURES.items()
@@ -90,9 +92,15 @@ class NativeEngine:
         self._call("feedback")
         return self._result()
 
+    def next_controls(self) -> Array:
+        """Finite and within their bounds, whatever has failed."""
+        controls = np.empty(len(self._interface.controls))
+        self._call("get_next_controls", controls.ctypes.data, len(controls))
+        return controls
+
     def _call(self, name: str, *arguments: Any) -> None:
-        status = Status(self._functions[name](self._handle, *arguments))
-        if status in (Status.BAD_HANDLE, Status.BAD_ARGUMENT):
+        status = self._functions[name](self._handle, *arguments)
+        if status and status in (Status.BAD_HANDLE, Status.BAD_ARGUMENT):
             raise ToolError(f"The solver refused the call {name}: {STATUS_TEXT[status]}.")
 
     def _configure(self, request: Request) -> None:

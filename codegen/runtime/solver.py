@@ -3,16 +3,17 @@
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from codegen.backends.exchange import Engine, Request, Result, Status
+from codegen.backends.exchange import USABLE, Request, Result
+from codegen.backends.ipopt.engine import IpoptEngine
 from codegen.errors import InputError, SolveError
 from codegen.runtime.artifact import Artifact, Timing
-from codegen.runtime.interface import Interface
+from codegen.runtime.interface import Interface, Parameters
 from codegen.runtime.native import NativeEngine
+from codegen.runtime.parcel import Parcel, pack
 from codegen.runtime.solution import Solution, make_solution
-
-_USABLE = (Status.OK, Status.BUDGET_SPENT, Status.STEP_TAKEN)
 
 
 @dataclass(frozen=True)
@@ -32,22 +33,30 @@ class Check:
 
 
 class Solver:
-    """Calls from several threads take turns. `check` is that of the build, for compiled solvers."""
+    """Calls from several threads take turns. `check` is that of the build, for compiled solvers.
+
+    A pickled solver carries its code along, and comes back without its warm start.
+    """
 
     def __init__(
-        self, interface: Interface, source: Artifact | Engine, check: Check | None = None
+        self,
+        interface: Interface,
+        source: Artifact | IpoptEngine | Parcel,
+        check: Check | None = None,
     ) -> None:
         self.interface, self.check = interface, check
-        self._artifact = source if isinstance(source, Artifact) else None
-        self._engine: Engine = (
-            NativeEngine(source.module, interface) if isinstance(source, Artifact) else source
-        )
+        self._given = source
+        if not isinstance(source, Parcel):  # A parcel stays closed for whoever only passes it on.
+            self._engine = self.new_engine()
         self._lock = threading.Lock()
         self._applied: dict[int, float] = {}  # The first controls of the last usable solution.
         self._prepared: Request | None = None
 
     def __repr__(self) -> str:
         return f"<Solver {self.interface.problem!r}: {self.formulation} on {self.backend}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.interface, self._parcel, self.check)
 
     @property
     def formulation(self) -> str:
@@ -60,11 +69,11 @@ class Solver:
     @property
     def artifact(self) -> Artifact:
         """The compiled files."""
-        if self._artifact is None:
+        if not isinstance(self._source, Artifact):
             raise InputError(
                 f'The {self.backend} back end has no compiled C; use backend="embedded".'
             )
-        return self._artifact
+        return self._source
 
     @property
     def workspace_bytes(self) -> int:
@@ -74,7 +83,7 @@ class Solver:
     def solve(
         self,
         initial: Mapping[str, float] | None = None,
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Parameters = None,
         *,
         warm: bool = False,
         shift: bool = False,
@@ -86,9 +95,9 @@ class Solver:
     ) -> Solution:
         """Solve with these departures from the problem's defaults, which hold for this call only.
 
-        A parameter is one number or one for each node. `warm` starts from the last usable
-        solution; `shift` first moves that on by one interval and takes its first controls as the
-        `previous` ones. When a budget runs out, the status is "budget_spent" and nothing is raised.
+        A parameter is one number, one for each node, or a CSV file. `warm` starts from the last
+        usable solution; `shift` first moves that on by one interval and takes its first controls
+        as the `previous` ones. A budget that runs out gives "budget_spent" and raises nothing.
         """
         request = self.interface.request(
             initial,
@@ -113,7 +122,7 @@ class Solver:
             self._native.prepare(self._prepared)
 
     def feedback(self, initial: Mapping[str, float]) -> Solution:
-        """The second half, for the measured state. Its status is "step_taken" or that of a solve."""
+        """The second half, for the measured state. The status is "step_taken" or a solve's."""
         measured = self.interface.request(initial).initial
         with self._lock:
             request, self._prepared = self._prepared, None
@@ -134,6 +143,24 @@ class Solver:
         """Time cold solves in a native program."""
         return self.artifact.bench(repeats, self.interface.request(initial, parameters))
 
+    def new_engine(self) -> NativeEngine | IpoptEngine:
+        """A handle of its own, for a study that must not disturb this solver."""
+        if isinstance(self._source, Artifact):
+            return NativeEngine(self._source.module, self.interface)
+        return self._source.fresh()
+
+    @cached_property
+    def _engine(self) -> NativeEngine | IpoptEngine:
+        return self.new_engine()
+
+    @cached_property
+    def _source(self) -> Artifact | IpoptEngine:
+        return self._given.unpack() if isinstance(self._given, Parcel) else self._given
+
+    @cached_property
+    def _parcel(self) -> Parcel:
+        return self._given if isinstance(self._given, Parcel) else pack(self._given)
+
     @property
     def _native(self) -> NativeEngine:
         assert self.artifact and isinstance(self._engine, NativeEngine)
@@ -148,7 +175,7 @@ class Solver:
 
     def _conclude(self, result: Result, request: Request) -> Solution:
         solution = make_solution(result, self.interface, request)
-        if result.status not in _USABLE:
+        if result.status not in USABLE:
             raise SolveError(
                 f"The solve failed because {solution.message}", solution.status, solution
             )

@@ -63,7 +63,7 @@ def replay_model(model: Model, solution: Solution) -> Replay:
 
     integrator = Integrator(model, FRACTIONS)
     path = integrator.run(solution.t, initial, controls, parameters, free)
-    nodes = _nodes(integrator, path, parameters)
+    nodes = node_samples(integrator, path, parameters)
     limits = list(model.limits)
     for name, (lower, upper) in ((known.limits[i], pair) for i, pair in request.bounds.items()):
         limits = [replace(c, lower=lower, upper=upper) if c.name == name else c for c in limits]
@@ -131,7 +131,7 @@ def _excess(limit: Constraint, values: Array) -> Array:
     return np.where(np.isnan(excess), np.inf, excess)
 
 
-def _nodes(integrator: Integrator, path: Trajectory, parameters: Array) -> Trajectory:
+def node_samples(integrator: Integrator, path: Trajectory, parameters: Array) -> Trajectory:
     """Each node with the inputs that start there; the last with its own parameters."""
     nodes = path.select(np.append(np.arange(0, len(path.times), _EACH), len(path.times) - 1))
     z, a, u, _, q, t = (values[:, -1] for values in nodes.arguments)

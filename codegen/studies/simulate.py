@@ -1,5 +1,6 @@
 """Trajectories of the full model."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from codegen.model import values
 from codegen.model.integration import Integrator
 from codegen.model.model import Array, Model, column, names
 from codegen.model.problem import Problem
+from codegen.model.profiles import node_values, with_files_read
 from codegen.model.series import Series
 from codegen.model.switches import switch_times
 
@@ -22,7 +24,7 @@ def simulate(
     controls: Mapping[str, Any] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | str | os.PathLike[str] | None = None,
 ) -> Series:
     """Integrate the full model from t = 0 and give every named quantity at `times`.
 
@@ -31,15 +33,16 @@ def simulate(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"simulate needs a Problem first, not a {type(problem).__name__}.")
-    for what, given in (("controls", controls), ("initial", initial), ("parameters", parameters)):
+    model = problem.freeze()
+    named = with_files_read(parameters, names(model.parameters))
+    for what, given in (("controls", controls), ("initial", initial), ("parameters", named)):
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"{what} must be a dict by name, not a {type(given).__name__}.")
-    model = problem.freeze()
     wanted = values.finite(values.array(times, "times"), "times")
     values.count(len(wanted), "The number of times", MAX_TIMES)
     if wanted[0] < 0 or (np.diff(wanted) < 0).any():
         raise InputError("times must start at 0 or later and must not decrease.")
-    control_table, parameter_table, free = _inputs(model, controls or {}, parameters or {})
+    control_table, parameter_table, free = _inputs(model, controls or {}, named or {})
     start = model.initial_state(parameter_table[:, 0], free)
     for name, value in (initial or {}).items():
         if name not in names(model.states):
@@ -86,6 +89,7 @@ def _inputs(
         if name in names(model.free):
             free[names(model.free).index(name)] = values.number(given, what)
         elif name in names(model.parameters):
+            given = node_values(given, model.times)
             table = values.finite(values.profile(given, model.intervals + 1, what), what)
             parameter_table[names(model.parameters).index(name)] = table
         else:

@@ -13,8 +13,8 @@ static status store_parameter(solver *s, int index, const double *values, size_t
 {
     bool finite = true;
     for (size_t k = 0; k < count; k++) finite &= isfinite(values[k]) != 0;
-    for (int k = 0; k < BLOCKS * LANES; k++)
-        AT(s, k, p[index]) = values[(size_t)k < count ? (size_t)k : count - 1];
+    for (size_t k = 0, source = 0; k < BLOCKS * LANES; k++, source += source + 1 < count)
+        AT(s, k, p[index]) = values[source];
     s->parameter_finite[index] = finite;
     s->prepared = false;
     return finite ? STATUS(OK) : STATUS(NOT_FINITE);
@@ -79,6 +79,7 @@ status API(reset)(solver *s)
 {
     CHECK_HANDLE(s);
     s->warm = s->reported = s->planned = false;
+    s->preparation = 0;
     clear_info(s);
     return API(restore_defaults)(s);
 }
@@ -149,13 +150,23 @@ status API(set_budget)(solver *s, int max_iterations, double max_seconds)
 
 status API(solve)(solver *s) { return is_live(s) ? run(s, COLD) : STATUS(BAD_HANDLE); }
 status API(solve_warm)(solver *s) { return is_live(s) ? run(s, WARM) : STATUS(BAD_HANDLE); }
-status API(prepare)(solver *s) { return is_live(s) ? prepare(s) : STATUS(BAD_HANDLE); }
 status API(feedback)(solver *s) { return is_live(s) ? run(s, FEEDBACK) : STATUS(BAD_HANDLE); }
+
+status API(prepare)(solver *s)
+{
+    CHECK_HANDLE(s);
+    const double began = seconds_now();
+    const status outcome = prepare(s);
+    s->preparation += seconds_now() - began;
+    return outcome;
+}
 
 status API(shift)(solver *s)
 {
     CHECK_HANDLE(s);
+    const double began = seconds_now();
     shift(s);
+    s->preparation += seconds_now() - began;
     return STATUS(OK);
 }
 

@@ -13,8 +13,9 @@ static const char *non_finite_input(const solver *s)
 
 static void clear_info(solver *s)
 {
-    const API(info) blank = {STATUS(NO_SOLUTION), 0, NAN, NAN, NAN, 0, "", NAN, NAN};
+    const API(info) blank = {STATUS(NO_SOLUTION), 0, NAN, NAN, NAN, 0, "", NAN, NAN, s->preparation};
     s->info = blank;
+    s->preparation = 0;
 }
 
 static void use_normal_mode(solver *s)

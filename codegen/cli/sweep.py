@@ -1,0 +1,165 @@
+"""python -m codegen sweep"""
+
+import contextlib
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from codegen.cli import options as opt
+from codegen.cli.journal import Journal, check_journal
+from codegen.cli.loading import load_problem
+from codegen.cli.settings import parse_settings
+from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
+from codegen.cli.terminal import print_facts, print_json, print_table
+from codegen.errors import InputError, ToolError
+from codegen.model.model import Model, names
+from codegen.runtime.solution import Solution
+from codegen.studies.sweep import LOST, as_finished
+from codegen.studies.sweep_cases import read_cases
+
+log = logging.getLogger("codegen")
+
+_FIGURES = ("status", "objective", "iterations", "solve_time")
+_MOST_WORKERS = 1024
+_CONNECT_SECONDS = 10
+
+Cases = Annotated[
+    Path,
+    Argument(metavar="CASES", help="A CSV file: states and parameters above, a case in each row."),
+]
+Results = Annotated[
+    Path | None,
+    Option(
+        "--csv",
+        metavar="FILE",
+        callback=check_journal,
+        help="Write each case as it finishes. Cases that the file already holds are skipped.",
+    ),
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", min=1, max=_MOST_WORKERS, help="Without it, all cores.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler.")
+]
+
+
+def command(
+    problem: opt.ProblemName,
+    cases: Cases,
+    formulation: opt.Formulation = None,
+    backend: opt.Backend = None,
+    manifold: opt.Manifold = None,
+    scheme: opt.Scheme = "accurate",
+    intervals: opt.Intervals = None,
+    changes: opt.Set = None,
+    portable: opt.Portable = False,
+    acados: opt.Acados = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    csv: Results = None,
+    json: opt.Json = False,
+) -> None:
+    """Solve many initial states or parameter sets, on all cores or a cluster."""
+    if workers and scheduler:
+        raise InputError("A cluster has its own workers; give --workers or --scheduler.")
+    model = load_problem(problem).freeze(intervals)
+    settings = parse_settings(model, changes)
+    sheet = read_cases(cases, names(model.states), names(model.parameters))
+    chosen = {"formulation": formulation, "backend": backend, "manifold": manifold}
+    solver = one_solver(model, **chosen, scheme=scheme, portable=portable, acados=acados)
+
+    given = [[label, *row] for label, row in zip(sheet.labels, sheet.rows, strict=True)]
+    results = [*_FIGURES, *_trajectory_columns(model)]
+    common = ascii((settings.as_defaults(model).fingerprint, solver_facts(solver)))
+    header = ["case", *sheet.names, *results, "message"]
+    journal = Journal(csv, header, [common + ascii(row) for row in given])
+    status = 1 + len(sheet.names)
+    done = {place for place, row in journal.rows().items() if row[status] != LOST}
+    for place in journal.rows().keys() - done:
+        journal.forget(place)
+    if done:
+        log.info("Resuming: %s holds %d of the %d cases", csv, len(done), len(given))
+    todo = [place for place in range(len(given)) if place not in done]
+    arguments = [sheet.case(place, settings.initial, settings.parameters) for place in todo]
+    with (
+        _executor(workers, scheduler) as executor,
+        journal.writing(),
+        contextlib.closing(as_finished(solver, arguments, executor)) as finished,
+    ):
+        for index, solution in finished:
+            journal.add(todo[index], [*given[todo[index]], *_cells(model, solution)])
+
+    entries = [
+        {"case": label, "given": dict(zip(sheet.names, inputs, strict=True))}
+        | dict(zip([*results, "message"], _typed(row[status:]), strict=True))
+        for (label, *inputs), row in zip(given, journal.rows().values(), strict=True)
+    ]
+    counts = Counter(entry["status"] for entry in entries)
+    if json:
+        print_json(solver_facts(solver) | {"statuses": counts, "cases": entries})
+    else:
+        if not csv:
+            _print_cases(sheet.names, entries)
+        outcome = ", ".join(f"{count} {name}" for name, count in counts.most_common())
+        print_facts({"problem": model.name, "solver": solver_title(solver), "cases": outcome})
+    if failed := [entry for entry in entries if entry["status"] != "ok"]:
+        raise CheckFailedError(
+            f"{len(failed)} of {len(entries)} cases failed. The first is case {failed[0]['case']}: "
+            f"{failed[0]['message']}"
+        )
+
+
+def _trajectory_columns(model: Model) -> dict[str, tuple[str, int]]:
+    """What a row keeps of a solution, as the name and node of each column."""
+    first = {f"{name}(0)": (name, 0) for name in names((*model.controls, *model.free))}
+    return first | {f"{name}(end)": (name, -1) for name in names(model.states)}
+
+
+def _cells(model: Model, solution: Solution) -> list[Any]:
+    """A failed case shows no numbers of its last iterate, which could pass for a result."""
+    numbers = [float(solution[name][node]) for name, node in _trajectory_columns(model).values()]
+    effort = [solution.iterations, solution.solve_time]
+    if solution.success:
+        return [solution.status, solution.objective, *effort, *numbers, ""]
+    return [solution.status, None, *effort, *[None] * len(numbers), solution.message]
+
+
+def _typed(cells: list[str]) -> list[Any]:
+    status, objective, iterations, *rest, message = cells
+    numbers = [float(cell) if cell else None for cell in (objective, *rest)]
+    return [status, numbers[0], int(iterations), *numbers[1:], message]
+
+
+def _print_cases(inputs: list[str], entries: list[dict[str, Any]]) -> None:
+    shown = _FIGURES[:3]
+    rows = ([e["case"], *e["given"].values(), *(e[key] for key in shown)] for e in entries)
+    print_table(["case", *inputs, *shown], rows, left=(0, 1 + len(inputs)))
+    print()
+
+
+@contextlib.contextmanager
+def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    if not scheduler:
+        with ThreadPoolExecutor(workers) if workers else contextlib.nullcontext() as threads:
+            yield threads
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ToolError("--scheduler needs Dask; pip install 'sim-codegen[dask]'.") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ToolError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Check that it runs there."
+        ) from None
+    with client:
+        if not client.nthreads():
+            log.info("Waiting for a worker to join the cluster")
+        yield client.get_executor()

@@ -1,0 +1,81 @@
+"""A solver from sample to sample, which has controls to give whatever has failed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from codegen.backends.exchange import USABLE, Request, Status
+from codegen.errors import InputError
+from codegen.model.model import Array
+from codegen.runtime.native import NativeEngine
+from codegen.runtime.solver import Solver
+
+
+@dataclass(frozen=True)
+class Step:
+    status: Status
+    controls: Array  # Finite and within their bounds.
+    iterations: int
+    preparation: float  # Seconds before the measurement is needed,
+    feedback: float  # and after.
+
+
+class Controller:
+    """It has its own handle, so the solver's warm start is neither used nor changed.
+
+    `resting` holds the controls for as long as there has been no solution; C knows them itself.
+    """
+
+    def __init__(self, solver: Solver, real_time: bool, resting: Sequence[float]) -> None:
+        self._interface, self._engine = solver.interface, solver.new_engine()
+        self._real_time = real_time
+        if real_time and not isinstance(self._engine, NativeEngine):
+            raise InputError(
+                f"The {solver.backend} back end has no real-time iteration; choose embedded or "
+                "acados, or limit its iterations."
+            )
+        self._plan = np.array(resting, dtype=float)[:, None]
+        self._applied: Array | None = None
+
+    def step(self, request: Request) -> Step:
+        """The first step is preceded by a cold solve, with no budget and off the clock."""
+        if self._applied is None:
+            self._attempt(replace(request, max_iterations=0, time_limit=0.0), real_time=False)
+        else:
+            request = replace(request, shift=True, previous=dict(enumerate(self._applied.tolist())))
+        step = self._attempt(replace(request, warm=True), self._real_time)
+        self._applied = step.controls
+        return step
+
+    def _attempt(self, request: Request, real_time: bool) -> Step:
+        engine = self._engine
+        if not isinstance(engine, NativeEngine):
+            return self._attempt_without_c(request)
+        if real_time:
+            engine.prepare(replace(request, initial={}))
+        result = engine.feedback(request.initial) if real_time else engine.solve(request)
+        controls = engine.next_controls()
+        return Step(result.status, controls, result.iterations, result.preparation, result.seconds)
+
+    def _attempt_without_c(self, request: Request) -> Step:
+        known = self._interface
+        if request.shift and self._plan.shape[1] > 1:
+            self._plan = self._plan[:, 1:]
+        if not all(map(math.isfinite, request.initial.values())):
+            return Step(Status.NOT_FINITE, self._planned(request), 0, 0.0, 0.0)
+        result = self._engine.solve(request)
+        plan = result.table[len(known.states) + len(known.algebraics) :][: len(known.controls), :-1]
+        if result.status in USABLE and np.isfinite(plan).all():
+            self._plan = plan
+        return Step(result.status, self._planned(request), result.iterations, 0.0, result.seconds)
+
+    def _planned(self, request: Request) -> Array:
+        known, controls = self._interface, self._plan[:, 0].copy()
+        for i, name in enumerate(known.controls):
+            if name in known.limits:
+                limit = known.limits.index(name)
+                lower, upper = request.bounds.get(limit, known.limit_bounds[limit])
+                controls[i] = min(max(controls[i], lower), upper)
+        return controls

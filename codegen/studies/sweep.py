@@ -1,0 +1,144 @@
+"""Many cold solves, on all cores or on any executor."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from codegen.backends.exchange import Request, Result, Status
+from codegen.errors import InputError
+from codegen.model.values import unknown_name
+from codegen.runtime.interface import Interface
+from codegen.runtime.solution import Solution, make_solution
+from codegen.runtime.solver import Solver
+from codegen.studies.progress import Reporter
+from codegen.studies.sweep_cases import read_cases
+from codegen.studies.sweep_chunks import Batch, Dispatcher
+from codegen.tabular import MAX_ROWS
+
+LOST = "lost"  # The status of a case that no worker survived.
+
+_ARGUMENTS = (
+    *("initial", "parameters", "bounds", "previous"),
+    *("start_time", "max_iterations", "time_limit"),
+)
+_ORDER_DEPENDENT = ("warm", "shift")
+_FEWEST_CHUNKS = 64
+_LARGEST_CHUNK = 100
+
+Case = Mapping[str, Any]
+
+
+def sweep(
+    solver: Solver,
+    cases: Iterable[Case] | str | os.PathLike[str],
+    executor: Executor | None = None,
+    *,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[Solution]:
+    """One solution, in order, for each dict of `solve` arguments or each row of a CSV file.
+
+    A case that fails or is not valid has `success` False, a `status` and a `message`.
+    `progress(done, total)` is called as cases finish. An exception that ends the sweep, such as
+    KeyboardInterrupt, carries `solutions`: the same list, with None for what is unfinished.
+    """
+    if not isinstance(solver, Solver):
+        raise InputError(f"sweep takes a solver from build first, not a {type(solver).__name__}.")
+    if isinstance(cases, str | os.PathLike):
+        sheet = read_cases(cases, solver.interface.states, solver.interface.parameters)
+        cases = [sheet.case(row, {}, {}) for row in range(len(sheet.rows))]
+    if isinstance(cases, Mapping) or not isinstance(cases, Iterable):
+        raise InputError('cases must be a list of dicts such as {"initial": {...}}, or a CSV file.')
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
+    listed = list(itertools.islice(cases, MAX_ROWS + 1))
+    if len(listed) > MAX_ROWS:
+        raise InputError(f"There are more than {MAX_ROWS:,} cases; sweep them in parts.")
+    solutions: list[Any] = [None] * len(listed)
+    try:
+        with contextlib.closing(as_finished(solver, listed, executor)) as finished:
+            for done, (index, solution) in enumerate(finished, 1):
+                solutions[index] = solution
+                if progress:
+                    progress(done, len(listed))
+    except BaseException as error:
+        vars(error)["solutions"] = solutions
+        raise
+    return solutions
+
+
+def as_finished(
+    solver: Solver, cases: Sequence[Case], executor: Any
+) -> Generator[tuple[int, Solution]]:
+    """Each case's place and solution, in the order in which they finish."""
+    if hasattr(executor, "get_executor"):  # A Dask client.
+        executor = executor.get_executor()
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}.")
+    known, report, done = solver.interface, Reporter("cases", len(cases)), itertools.count(1)
+    refused: list[tuple[int, Solution]] = []
+
+    def batches() -> Iterator[Batch]:
+        size = min(max(len(cases) // _FEWEST_CHUNKS, 1), _LARGEST_CHUNK)
+        for first in range(0, len(cases), size):
+            batch = []
+            for index, case in enumerate(cases[first : first + size], first):
+                try:
+                    batch.append((index, _request(known, case)))
+                except InputError as error:
+                    status = getattr(error, "status", Status.BAD_ARGUMENT.name.lower())
+                    refused.append((index, _unsolved(known, Request(), status, str(error))))
+            yield batch
+
+    with (
+        ThreadPoolExecutor(1 if solver.backend == "ipopt" else _cores()) as own,
+        contextlib.closing(Dispatcher(solver, executor or own, own).run(batches())) as chunks,
+    ):
+        for outcomes in itertools.chain(chunks, [[]]):  # One round more, for the last refusals.
+            solved = [(i, _solution(known, request, result)) for i, request, result in outcomes]
+            for pair in (*refused, *solved):
+                yield pair
+                report(next(done))
+            refused.clear()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _request(known: Interface, case: Any) -> Request:
+    if not isinstance(case, Mapping):
+        raise InputError(f'A case must be a dict such as {{"initial": {{...}}}}, not {case!r}.')
+    for key in case:
+        if key in _ORDER_DEPENDENT and case[key]:
+            raise InputError(f"Cases are independent, so each starts cold; remove {key!r}.")
+        if key not in _ARGUMENTS and key not in _ORDER_DEPENDENT:
+            raise unknown_name(key, _ARGUMENTS, "argument of solve")
+    return known.request(**case)
+
+
+def _solution(known: Interface, request: Request, result: Result | str) -> Solution:
+    if isinstance(result, Result):
+        return make_solution(result, known, request)
+    message = f"Every worker that took this case was lost ({result}). Run it again."
+    return _unsolved(known, request, LOST, message)
+
+
+def _unsolved(known: Interface, request: Request, status: str, message: str) -> Solution:
+    rows = sum(map(len, (known.states, known.algebraics, known.controls, known.outputs))) + 1
+    blank = Result(
+        status=Status.NO_SOLUTION,
+        table=np.full((rows, known.intervals + 1), np.nan),
+        initial=np.full(len(known.states), np.nan),
+        objective=np.nan,
+        iterations=0,
+        seconds=0.0,
+        residual=np.nan,
+        internal_residual=np.nan,
+    )
+    return replace(make_solution(blank, known, request), status=status, message=message)
