@@ -10,11 +10,13 @@
 #include OCP_HEADER
 #include "acados/ocp_nlp/ocp_nlp_dynamics_cont.h"
 #include "acados/ocp_nlp/ocp_nlp_sqp_rti.h"
+#include "acados/ocp_qp/ocp_qp_hpipm.h"
 #include "blasfeo_d_aux.h"
 
 
 #define PREPARATION_PHASE 1
 #define NEWTON_TOLERANCE 1e-5
+#define ROUNDING_ALLOWANCE 30
 
 typedef OCP(solver_capsule) capsule;
 
@@ -70,7 +72,7 @@ ocp_bridge *OCP(open)(void)
     }
     ocp->capsule = c;
     set_option(c, "rti_phase", &(int){PREPARATION_PHASE});
-    if (OCP(acados_update_qp_solver_cond_N)(c, OCP(settings).qp_stages) || !(ocp->pristine = malloc(state_bytes(c)))) {
+    if (OCP(acados_update_qp_solver_cond_N)(c, getenv("BLOCK") ? (OCP_INTERVALS + atoi(getenv("BLOCK")) - 1) / atoi(getenv("BLOCK")) : OCP(settings).qp_stages) || !(ocp->pristine = malloc(state_bytes(c)))) {
         OCP(close)(ocp);
         return NULL;
     }
@@ -104,28 +106,27 @@ void OCP(linearize)(ocp_bridge *ocp, int newton_iterations)
     OCP(acados_solve)(c);
 }
 
+static double slope(const ocp_bridge *ocp, int node, int limit, int variable)
+{
+    const ocp_node *n = &ocp->nodes[node];
+    if (limit < n->boxes) return n->boxed[limit] == variable;
+    return BLASFEO_DMATEL(&memory_of(ocp)->qp_in->DCt[node], variable, limit - n->boxes);
+}
+
 void OCP(add_slope)(ocp_bridge *ocp, int node, int limit, double weight)
 {
     const ocp_node *n = &ocp->nodes[node];
-    if (limit < n->boxes) {
-        n->gradient[n->boxed[limit]] += weight;
-        return;
-    }
-    const struct blasfeo_dmat *slopes = &memory_of(ocp)->qp_in->DCt[node];
-    for (int i = 0; i < n->controls + OCP_STATES; i++)
-        n->gradient[i] += weight * BLASFEO_DMATEL(slopes, i, limit - n->boxes);
+    for (int i = 0; i < n->controls + OCP_STATES; i++) n->gradient[i] += weight * slope(ocp, node, limit, i);
 }
 
 void OCP(add_curvature)(ocp_bridge *ocp, int node, int limit, double weight)
 {
-    const ocp_node *n = &ocp->nodes[node];
-    const ocp_qp_in *qp = memory_of(ocp)->qp_in;
-    struct blasfeo_dmat *hessian = &qp->RSQrq[node], *slopes = &qp->DCt[node];
-    const int column = limit - n->boxes;
-    if (column < 0) BLASFEO_DMATEL(hessian, n->boxed[limit], n->boxed[limit]) += weight;
-    for (int i = 0; i < n->controls + OCP_STATES && column >= 0; i++)
-        for (int j = 0; j < n->controls + OCP_STATES; j++)
-            BLASFEO_DMATEL(hessian, i, j) += weight * BLASFEO_DMATEL(slopes, i, column) * BLASFEO_DMATEL(slopes, j, column);
+    struct blasfeo_dmat *hessian = &memory_of(ocp)->qp_in->RSQrq[node];
+    const int size = ocp->nodes[node].controls + OCP_STATES;
+    for (int i = 0; i < size; i++) {
+        const double factor = weight * slope(ocp, node, limit, i);
+        for (int j = 0; j < size && factor != 0; j++) BLASFEO_DMATEL(hessian, i, j) += factor * slope(ocp, node, limit, j);
+    }
 }
 
 /* Not on the states that only carry the cost, the clock and the last controls. */
@@ -147,11 +148,30 @@ static bool solution_is_finite(const ocp_bridge *ocp)
     return isfinite(sum);
 }
 #include <stdio.h>
+
+/* The status of HPIPM will not do: with no limit in force, it is success whatever the Hessian. */
+static double qp_residual(const ocp_nlp_memory *memory)
+{
+    const ocp_qp_hpipm_memory *hpipm = memory->qp_solver_mem->solver_memory;
+    const double *largest = hpipm->hpipm_workspace->res->res_max;
+    return largest[0] + largest[1] + largest[2] + largest[3];
+}
+
 qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int most_iterations)
 {
     const capsule *c = ocp->capsule;
     static const char *const TOLERANCES[] = {"qp_tol_stat", "qp_tol_eq", "qp_tol_ineq", "qp_tol_comp"};
     for (int i = 0; i < 4; i++) set_option(c, TOLERANCES[i], &tolerance);
+#ifdef TUNING
+#define T(n, d) (getenv(n) ? atof(getenv(n)) : d)
+    set_option(c, "qp_t_min", &(double){tolerance * T("TMIN", 0) + 1e-16});
+    set_option(c, "qp_lam_min", &(double){T("LMIN", 1e-16)});
+    set_option(c, "qp_t_lam_min", &(int){T("TLM", 2)});
+    set_option(c, "qp_split_step", &(int){T("SPLIT", 1)});
+    set_option(c, "qp_tau_min", &(double){tolerance * T("TAU", 0) + 1e-16});
+    set_option(c, "qp_tol_comp", &(double){tolerance * T("TC", 1)});
+    set_option(c, "qp_tol_stat", &(double){tolerance * T("TS", 1)});
+#endif
     set_option(c, "qp_mu0", &barrier);
     set_option(c, "qp_iter_max", &most_iterations);
 
@@ -163,7 +183,7 @@ qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int 
 #ifdef TUNING
     if (getenv("TRACE")) printf("      qp %d it %d tol %.1e t %.0f us\n", code, ((qp_info*)memory->qp_out->misc)->num_iter, tolerance, 1e6*((qp_info*)memory->qp_out->misc)->total_time);
 #endif
-    if (solution_is_finite(ocp)) return code == ACADOS_SUCCESS ? QP_SOLVED : QP_FAILED;
+    if (solution_is_finite(ocp)) return qp_residual(memory) <= ROUNDING_ALLOWANCE * tolerance ? QP_SOLVED : QP_FAILED;
     /* BLASFEO multiplies stale memory by zero, so NaN would outlive this solve. */
     memcpy(c->nlp_solver->mem, ocp->pristine, state_bytes(c));
     return QP_NOT_FINITE;

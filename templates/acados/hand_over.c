@@ -88,7 +88,7 @@ static bool evaluate(solver *s, bool handing_over)
     s->at.finite = false;
     for (int index = 0; index < BLOCKS; index++) {
         block *b = &s->blocks[index];
-        if (!linearize_block(s, b, false)) return false;
+        if (!linearize_block(s, b, TUNE("HESS", 0))) return false;
         settle_rows(s, b);
         if (handing_over) hand_over_parameters(s, b, index * LANES);
     }

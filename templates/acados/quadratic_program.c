@@ -5,10 +5,13 @@
 #define QUICK_NEWTON_STEPS TUNE("QN", 1)
 #define CAREFUL_NEWTON_STEPS 12
 #define MOST_QP_ITERATIONS TUNE("QPI", 40)
+/* An equality has no interior for HPIPM to work in. It enters as in the method of multipliers,
+ * with a penalty that acts on the step only. */
+#define EQUALITY_WEIGHT TUNE("EQ", 1e7)
 
 typedef struct {
     int node, limit; /* The limit is -1 where the row does not count. */
-    int side;        /* Its place in arrays over both sides; an equality has the upper side too. */
+    int side;        /* Its place in arrays over both sides. */
     double distance;
 } row_place;
 
@@ -31,13 +34,6 @@ static row_place locate_row(const solver *s, int r, int k)
     return place;
 }
 
-/* Of several rows on one side of a variable, the tightest counts. */
-static void demand(const ocp_node *n, int side, double shortfall)
-{
-    if (n->counts[side] == 0 || shortfall > n->shortfall[side]) n->shortfall[side] = shortfall;
-    n->counts[side] = 1;
-}
-
 static void load_row(solver *s, int r, int k)
 {
     const row_place place = locate_row(s, r, k);
@@ -48,9 +44,15 @@ static void load_row(solver *s, int r, int k)
         if (ROWS[r].equality || place.distance < 0) OCP(add_curvature)(ocp, place.node, place.limit, 1 / s->elasticity);
         return;
     }
+    if (ROWS[r].equality) {
+        OCP(add_curvature)(ocp, place.node, place.limit, EQUALITY_WEIGHT);
+        OCP(add_slope)(ocp, place.node, place.limit, EQUALITY_WEIGHT * place.distance);
+        return;
+    }
     OCP(add_slope)(ocp, place.node, place.limit, ROWS[r].sign * AT(s, k, now.dual[r]));
-    demand(n, place.side, -place.distance);
-    if (ROWS[r].equality) demand(n, place.side + n->limits, place.distance);
+    /* Of several rows on one side of a variable, the tightest counts. */
+    if (n->counts[place.side] == 0 || -place.distance > n->shortfall[place.side]) n->shortfall[place.side] = -place.distance;
+    n->counts[place.side] = 1;
 }
 
 /* Has acados linearize at the evaluated iterate, and completes the QP but for the initial state. */
@@ -114,14 +116,16 @@ static void read_step(solver *s)
         for (int i = 0; i < N_STATES && k < INTERVALS; i++) AT(s, k, step.costate[i]) = nodes[k].costate_step[i];
         for (int r = 0; r < N_ROWS; r++) {
             const row_place place = locate_row(s, r, k);
-            if (place.limit < 0) continue;
-            const ocp_node *n = &nodes[place.node];
-            double dual = claim_dual(n, place.side, -place.distance);
-            if (ROWS[r].equality) dual -= claim_dual(n, place.side + n->limits, place.distance);
-            AT(s, k, step.dual[r]) = dual - AT(s, k, now.dual[r]);
+            if (place.limit >= 0 && !ROWS[r].equality)
+                AT(s, k, step.dual[r]) = claim_dual(&nodes[place.node], place.side, -place.distance) - AT(s, k, now.dual[r]);
         }
     }
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) begin_step(b);
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        for (int r = 0; r < N_ROWS; r++)
+            if (ROWS[r].equality && s->elasticity == 0)
+                b->step.dual[r] = -EQUALITY_WEIGHT * b->active[r] * (row_distance(s, b, r) + row_change(b, r, b->step.v));
+        begin_step(b);
+    }
 }
 
 /* Solves the QP under the present damping, and begins its step. */

@@ -98,6 +98,7 @@ static ending iterate_sqp(solver *s, int most_iterations, double enough)
         a->best_residual = smaller(a->best_residual, residual);
         remember_point(s, iteration);
         s->info.iterations++;
+        s->newton_tolerance = smaller(USUAL_NEWTON, larger(CONVERGED_NEWTON, TUNE("NT", 1e9) * residual * residual));
 
         const double barrier = smaller(TUNE("MU", 1), larger(TUNE("MUF", 1) * residual, TUNE("MUL", 1e-3)));
         double alpha = 0, tolerance = qp_tolerance(s, residual);
