@@ -8,7 +8,18 @@ from typing import NoReturn
 
 import typer
 
-from codegen.cli import analyze, bench, build, control, listing, simulate, solve, sweep
+from codegen.cli import (
+    analyze,
+    bench,
+    build,
+    compare,
+    control,
+    listing,
+    paper,
+    simulate,
+    solve,
+    sweep,
+)
 from codegen.cli.terminal import note, progress
 from codegen.errors import CodegenError, InputError, ToolError
 from codegen.toolchain.interrupts import interruptible
@@ -19,6 +30,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "build": build.command,
     "solve": solve.command,
     "bench": bench.command,
+    "compare": compare.command,
+    "paper": paper.command,
     "simulate": simulate.command,
     "analyze": analyze.command,
     "control": control.command,

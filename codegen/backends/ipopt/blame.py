@@ -8,24 +8,27 @@ from codegen.backends.exchange import Result, Status
 from codegen.backends.ipopt.inputs import Inputs, Preparer
 from codegen.model.model import Array
 
+_NOTICEABLE = 1e-7
 
-def blame(result: Result, preparer: Preparer, inputs: Inputs, points: Array) -> Result:
-    stages, times = preparer.stages, result.table[-1]
+
+def blame(failed: Result, preparer: Preparer, inputs: Inputs, points: Array) -> Result:
+    stages, times = preparer.stages, failed.table[-1]
 
     def named(name: str, node: int, amount: float) -> Result:
-        return replace(result, culprit=name, culprit_time=times[node], culprit_amount=amount)
+        return replace(failed, culprit=name, culprit_time=times[node], culprit_amount=amount)
 
-    if result.status == Status.UNBOUNDED:
+    if failed.status == Status.UNBOUNDED:
         entry, node = divmod(int(np.nanargmax(np.abs(points))), len(times))
         return named(stages.labels[entry], node, points[entry, node] * stages.scales[entry])
-    if result.status == Status.NOT_FINITE:
+    if failed.status == Status.NOT_FINITE:
         return named(preparer.undefined(inputs), 0, np.nan)
-    if result.status != Status.INFEASIBLE:
-        return result
+    if failed.status != Status.INFEASIBLE:
+        return failed
 
     # IPOPT keeps plain bounds and breaks the dynamics instead, so see where the controls lead.
     reached = preparer.simulate(inputs, points)
-    worst = 0.0
+    # If the full model meets every limit there, it is the discretisation that failed.
+    worst, result = _NOTICEABLE, replace(failed, status=Status.NOT_CONVERGED)
     for limit in stages.limits:
         along = stages.function(limit.expression).map(len(times))
         values = along(reached, inputs.parameters, stages.model.grid[None]).full().ravel()

@@ -133,7 +133,7 @@ class Preparer:
         yield constant
 
     def simulate(self, inputs: Inputs, points: Array) -> Array:
-        """`points` with the moving variables from the full model, as far as it can be integrated."""
+        """`points` with the moving variables from the full model, as far as that gets."""
         stages, model = self.stages, self.stages.model
         _, _, controls, table, free, times = self._model_arguments(points, inputs)
         try:

@@ -1,15 +1,15 @@
 """The stage problem as one nonlinear program."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
-from codegen.model.model import column
-from codegen.transcription.interval import Interval, discretize
+from codegen.backends.ipopt.blocks import Block, Nodes, derivatives, selection
+from codegen.model.model import Array, column
+from codegen.transcription.interval import Interval
 from codegen.transcription.stages import Limit, StageProblem, Term
-
-_MOST_EXPANDED_OPERATIONS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,92 +18,122 @@ class Program:
 
     p = [parameters of all nodes, a number for each unknown of each node, which moves count].
     That number scales the unknown's equation, or is the guess of the nested Newton method.
-    g = [continuity, the unknowns' equations unless nested, `rows`].
+    g = [equations that are zero, `rows`].
     """
 
-    interval: Interval
-    nested: bool
     nlp: dict[str, ca.MX]
+    derivatives: dict[str, ca.Function]
     rows: list[tuple[Limit, int]]
-    expand: bool
     unpack: ca.Function  # (x, p) -> the stage variables and the unknowns, one column a node.
+    n_states: int
     used: np.ndarray  # Which entries of the (unknown, node) table are variables.
 
+    def pack(self, variables: Array, unknowns: Array) -> Array:
+        states, controls = variables[: self.n_states], variables[self.n_states :, :-1]
+        return np.concatenate([states.T.ravel(), controls.T.ravel(), unknowns.T[self.used.T]])
 
-def formulate(stages: StageProblem, nested: bool) -> Program:
-    model, interval = stages.model, discretize(stages)
-    n, nx, ny, nw = model.intervals, stages.n_states, stages.n_internal, len(interval.sources)
-    states = ca.MX.sym("states", nx, n + 1)
-    controls = ca.MX.sym("controls", stages.n_variables - nx, n)
+
+def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Program:
+    model, n, nx, nv = stages.model, stages.model.intervals, stages.n_states, stages.n_variables
+    places, used = _places(stages, interval, nested)
+    x = ca.MX.sym("x", int(places.max()) + 1)
+    table = ca.reshape(x[places.T.ravel().tolist()], *places.shape)
     parameters = ca.MX.sym("parameters", stages.parameters.numel(), n + 1)
-    helpers = ca.MX.sym("helpers", nw, n + 1)
+    helpers = ca.MX.sym("helpers", *used.shape)
     known = ca.MX.sym("known", len(model.controls))
-    variables = ca.vertcat(states, ca.horzcat(controls, controls[:, -1]))
     # The last node is an interval of length zero, of which only the first point counts.
-    rest = [parameters, ca.DM(model.grid).T, ca.DM(np.append(np.diff(model.grid), 0)).T]
-    used = np.ones((nw, n + 1), dtype=bool)
-    used[ny:, n] = False
-    used &= not nested
-
+    data = [parameters, ca.DM(model.grid).T, ca.DM(np.append(np.diff(model.grid), 0)).T]
     if nested:
-        free = ca.MX(0, 1)
-        unknowns = _nested_unknowns(stages, interval, variables, helpers, rest)
-    else:
-        free = ca.MX.sym("unknowns", int(used.sum()))
-        last = ca.vertcat(states[: stages.n_differential, n], free[n * nw :, 0])
-        unknowns = ca.horzcat(ca.reshape(free[: n * nw, 0], nw, n), last[list(interval.sources), 0])
-    arguments = [variables, unknowns, *rest]
+        table = ca.vertcat(table, _nested_unknowns(interval, stages, table, helpers, data))
 
-    def at_nodes(expressions: list[ca.SX], nodes: range) -> list[ca.MX]:
-        mapped = interval.function(*expressions).map(len(nodes))
-        return mapped.call([argument[:, nodes.start : nodes.stop] for argument in arguments])
-
-    def values(term: Term) -> ca.MX:
-        point = interval.closing if term.at_close else interval.opening
-        clock = stages.clock + (interval.arguments[4] if term.at_close else 0)
-        expression = stages.function(term.expression)(point, stages.parameters, clock)
-        return at_nodes([expression], term.nodes)[0].T
-
-    following, costs, equations = at_nodes(
-        [interval.following, interval.cost, interval.equations], range(n)
+    scales, flags = ca.SX.sym("scales", len(used)), ca.SX.sym("known", len(model.controls))
+    nodes = Nodes(
+        [column(interval.arguments[:2]), *interval.arguments[2:], scales, flags],
+        [table, *data, helpers, ca.repmat(known, 1, n + 1)],
     )
-    objective = ca.sum2(costs)
-    for term in stages.costs:
-        each = values(term)
-        objective += ca.sum1(each) - (
-            0 if term.move_of is None else (1 - known[term.move_of]) * each[0]
-        )
-    constraints = [ca.vec(following - states[:, 1:])]
-    if not nested:
-        at_end = at_nodes([column(interval.equations[i] for i in range(ny))], range(n, n + 1))[0]
-        constraints += [ca.vec(equations * helpers[:, :n]), at_end * helpers[:ny, n]]
-    general = [limit for limit in stages.limits if limit.variable is None and limit.nodes]
+    equations = [] if nested else (interval.equations * scales).nonzeros()
+    terms, rows = _term_blocks(stages, interval, flags)
+    blocks = [
+        Block(range(n), interval.cost, column([interval.following, *equations])),
+        Block(range(n, n + 1), ca.SX(0), column(equations[: stages.n_internal])),
+        *terms,
+    ]
+    costs, constraints = zip(
+        *(nodes.evaluate(block.nodes, [block.cost, block.rows]) for block in blocks), strict=True
+    )
+    g = ca.vertcat(*map(ca.vec, constraints))
+    linked = np.full(g.numel(), -1)
+    linked[: n * (nx + len(equations))].reshape(n, -1)[:, :nx] = places[:nx, 1:].T
+    continuity = -selection(linked, x.numel())
     nlp = {
-        "x": ca.vertcat(ca.vec(states), ca.vec(controls), free),
+        "x": x,
         "p": ca.vertcat(ca.vec(parameters), ca.vec(helpers), known),
-        "f": objective,
-        "g": ca.vertcat(*constraints, *(values(limit) for limit in general)),
+        "f": ca.sum2(ca.horzcat(*costs)),
+        "g": g + continuity @ x,
     }
-    size = n * interval.function(interval.equations, interval.following).n_instructions()
     return Program(
-        interval=interval,
-        nested=nested,
         nlp=nlp,
-        rows=[(limit, node) for limit in general for node in limit.nodes],
-        expand=not nested and size <= _MOST_EXPANDED_OPERATIONS,
-        unpack=ca.Function("unpack", [nlp["x"], nlp["p"]], [variables, unknowns]),
+        derivatives={} if nested else derivatives(nlp, blocks, nodes, places, continuity),
+        rows=rows,
+        unpack=ca.Function("unpack", [x, nlp["p"]], [table[:nv, :], table[nv:, :]]),
+        n_states=nx,
         used=used,
     )
 
 
+def _places(
+    stages: StageProblem, interval: Interval, nested: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The entry of x for each (stage variable or unknown, node), and `Program.used`."""
+    n, nx, ny = stages.model.intervals, stages.n_states, stages.n_internal
+    nu, nw = stages.n_variables - nx, len(interval.sources)
+    states = np.arange(nx * (n + 1)).reshape(n + 1, nx).T
+    controls = states.size + np.arange(nu * n).reshape(n, nu).T
+    variables = np.vstack([states, np.hstack([controls, controls[:, -1:]])])
+    used = np.full((nw, n + 1), not nested)
+    used[ny:, n] = False
+    if nested:
+        return variables, used
+    unknowns = states.size + controls.size + np.arange(nw * (n + 1)).reshape(n + 1, nw).T
+    last = np.append(states[: stages.n_differential, n], unknowns[:ny, n])
+    unknowns[:, n] = last[list(interval.sources)]
+    return np.vstack([variables, unknowns]), used
+
+
+def _term_blocks(
+    stages: StageProblem, interval: Interval, known: ca.SX
+) -> tuple[list[Block], list[tuple[Limit, int]]]:
+    """The costs and limits, with one block for each span of nodes, and the limit of each row."""
+
+    def value(term: Term) -> ca.SX:
+        point = interval.closing if term.at_close else interval.opening
+        clock = stages.clock + (interval.arguments[4] if term.at_close else 0)
+        return stages.function(term.expression)(point, stages.parameters, clock)
+
+    costs: dict[range, ca.SX] = defaultdict(lambda: ca.SX(0))
+    for term in stages.costs:
+        if term.move_of is None:
+            costs[term.nodes] += value(term)
+        else:
+            costs[term.nodes[:1]] += known[term.move_of] * value(term)
+            costs[term.nodes[1:]] += value(term)
+    limits: dict[range, list[Limit]] = defaultdict(list)
+    for limit in stages.limits:
+        if limit.variable is None:
+            limits[limit.nodes].append(limit)
+    spans = [span for span in {**costs, **limits} if span]
+    blocks = [Block(span, costs[span], column(map(value, limits[span]))) for span in spans]
+    return blocks, [(limit, node) for span in spans for node in span for limit in limits[span]]
+
+
 def _nested_unknowns(
-    stages: StageProblem, interval: Interval, variables: ca.MX, guess: ca.MX, rest: list[ca.MX]
+    interval: Interval, stages: StageProblem, variables: ca.MX, guess: ca.MX, data: list[ca.MX]
 ) -> ca.MX:
     """Multiple shooting proper: a root finder inside every evaluation."""
     v, w, *others = interval.arguments
     scales = ca.SX.sym("scales", w.numel())
     system = ca.Function("system", [w, column([v, *others, scales])], [interval.equations * scales])
-    options = {"abstol": 1e-13, "abstolStep": 1e-13, "max_iter": 50, "line_search": False}
+    options = {"abstol": 1e-13, "abstolStep": 1e-12, "max_iter": 30, "line_search": False}
     options |= {"error_on_fail": False, "show_eval_warnings": False}
     newton = ca.rootfinder("newton", "newton", system, options)
 
@@ -114,12 +144,8 @@ def _nested_unknowns(
     )
     slopes = ca.substitute(ca.jacobian(interval.equations, w), w, start)
     sizes = column(1 / ca.norm_inf(slopes[i, :]) for i in range(w.numel()))
+    constant = {"is_diff_out": [False, False], "never_inline": True}
+    prepare = ca.Function("prepare", interval.arguments, [start, sizes], constant)
     count = stages.model.intervals + 1
-    starts, factors = interval.function(start, sizes).map(count)(variables, guess, *rest)
-    frozen = ca.Function(
-        "frozen",
-        [scales],
-        [scales],
-        {"is_diff_in": [False], "is_diff_out": [False], "never_inline": True},
-    )
-    return newton.map(count)(starts, ca.vertcat(variables, *rest, frozen.map(count)(factors)))
+    starts, factors = prepare.map(count)(variables, guess, *data)
+    return newton.map(count)(starts, ca.vertcat(variables, *data, factors))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f")
 MOST_PANELS = 30
 _LONGEST_LABEL = 40
+_FLAT = 1e-4
 
 
 def panels(title: str, labels: Sequence[str]) -> tuple["Figure", list["Axes"]]:
@@ -42,6 +43,16 @@ def draw(axes: "Axes", t: Array, values: Array, **style: Any) -> None:
         axes.plot(t, values, **style)
     else:
         axes.plot(t, [*values, values[-1]], drawstyle="steps-post", **style)
+
+
+def finish(figure: "Figure") -> "Figure":
+    """Adds the legend, and keeps the rounding errors of a constant from filling its panel."""
+    for axes in figure.axes:
+        low, high = axes.get_ylim()
+        if axes.get_yscale() == "linear" and high - low < _FLAT * abs(high):
+            axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+    add_legend(figure)
+    return figure
 
 
 def add_legend(figure: "Figure") -> None:

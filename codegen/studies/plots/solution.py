@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from codegen.runtime.solution import Solution
-from codegen.studies.plots.panels import COLOURS, MOST_PANELS, add_legend, draw, panels
+from codegen.studies.plots.panels import COLOURS, MOST_PANELS, draw, finish, panels
 from codegen.studies.replay import Replay
 
 if TYPE_CHECKING:
@@ -29,8 +29,7 @@ def plot_solution(solution: Solution, replay: Replay) -> "Figure":
             draw(axes, solution.t, solution[name], color=COLOURS[0], label="solution", **dots)
         else:
             draw(axes, solution.t, solution[name], color=COLOURS[0])
-    add_legend(figure)
-    return figure
+    return finish(figure)
 
 
 def shown_names(solution: Solution, errors: dict[str, float]) -> tuple[list[str], str]:

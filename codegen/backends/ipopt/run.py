@@ -1,0 +1,139 @@
+"""One run of IPOPT from one guess."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from codegen.backends.exchange import Status
+from codegen.backends.ipopt.inputs import Inputs
+from codegen.backends.ipopt.nlp import formulate
+from codegen.model.ipopt import make_ipopt, run_ipopt
+from codegen.model.model import Array
+from codegen.transcription.interval import Interval
+from codegen.transcription.stages import StageProblem
+
+_OPTIONS = {
+    "ipopt.tol": 1e-9,
+    "ipopt.acceptable_tol": 1e-7,
+    "ipopt.acceptable_constr_viol_tol": 1e-7,
+    "ipopt.diverging_iterates_tol": 1e12,
+}
+_WARM = {
+    "ipopt.warm_start_init_point": "yes",
+    "ipopt.mu_init": 1e-7,
+    "ipopt.warm_start_bound_push": 1e-8,
+    "ipopt.warm_start_slack_bound_push": 1e-8,
+    "ipopt.warm_start_mult_bound_push": 1e-8,
+}
+_STATUS = {
+    "Solve_Succeeded": Status.OK,
+    "Solved_To_Acceptable_Level": Status.OK,
+    "Infeasible_Problem_Detected": Status.INFEASIBLE,
+    "Not_Enough_Degrees_Of_Freedom": Status.INFEASIBLE,
+    "Diverging_Iterates": Status.UNBOUNDED,
+    "Invalid_Number_Detected": Status.NOT_FINITE,
+    "Maximum_WallTime_Exceeded": Status.BUDGET_SPENT,
+}
+_ALLOWED_RESIDUAL = 1e-6
+_PATIENCE = {False: 500, True: 100}  # A nested run has the other form to fall back on.
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Scaled, one column a node."""
+
+    variables: Array
+    unknowns: Array
+    multipliers: dict[str, ca.DM] = field(default_factory=dict)  # Of the program that found it.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    iterate: Iterate
+    objective: float
+    iterations: int
+    residual: float
+    internal_residual: float
+    seconds: float  # Inside IPOPT.
+
+
+class Runner:
+    def __init__(self, stages: StageProblem, interval: Interval, nested: bool) -> None:
+        self.program = formulate(stages, interval, nested)
+        self._stages, self._interval, self._nested = stages, interval, nested
+        self._plain = make_ipopt(self.program.nlp, self._options({}))
+        self._derivatives = {
+            option: self._plain.get_function(name)
+            for option, name in (
+                ("grad_f", "nlp_grad_f"),
+                ("jac_g", "nlp_jac_g"),
+                ("hess_lag", "nlp_hess_l"),
+            )
+        }
+
+    def __call__(
+        self, inputs: Inputs, guess: Iterate, iterations: int | None, seconds: float | None
+    ) -> Outcome:
+        """`iterations` and `seconds` are what is left of the caller's budget."""
+        program, data = self.program, inputs.interval_data
+        helpers = guess.unknowns
+        if not self._nested:
+            slopes = self._interval.linearize(guess.variables, guess.unknowns, *data)[1]
+            sizes = np.abs(slopes).max(axis=2, initial=0.0).T
+            helpers = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+        lower, upper = inputs.variable_bounds
+        limits = np.array([inputs.bounds_at(*row) for row in program.rows]).reshape(-1, 2)
+        zeros = np.zeros(program.nlp["g"].numel() - len(limits))
+        p = np.concatenate([inputs.parameters.T.ravel(), helpers.T.ravel(), inputs.known])
+        unlimited = np.full_like(helpers, np.inf)
+
+        solver = self._solver(bool(guess.multipliers), iterations, seconds)
+        began = time.perf_counter()
+        found, stats = run_ipopt(
+            solver,
+            x0=program.pack(guess.variables, guess.unknowns),
+            p=p,
+            lbx=program.pack(lower, -unlimited),
+            ubx=program.pack(upper, unlimited),
+            lbg=np.concatenate([zeros, limits[:, 0]]),
+            ubg=np.concatenate([zeros, limits[:, 1]]),
+            **guess.multipliers,
+        )
+        elapsed = time.perf_counter() - began
+        variables, unknowns = (part.full() for part in program.unpack(found["x"], p))
+        correction = self._interval.correction(variables, unknowns, *data)
+        internal = float(np.abs(correction).max(initial=0.0))
+        status = _STATUS.get(stats["return_status"], Status.NOT_CONVERGED)
+        if stats["return_status"] == "Maximum_Iterations_Exceeded" and iterations is not None:
+            status = Status.BUDGET_SPENT
+        if status == Status.OK and not internal <= _ALLOWED_RESIDUAL:
+            status = Status.NOT_CONVERGED
+        history = stats.get("iterations") or {"inf_pr": [np.nan], "inf_du": [np.nan]}
+        multipliers = {"lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
+        return Outcome(
+            status=status,
+            iterate=Iterate(variables, unknowns, multipliers),
+            objective=float(found["f"]) * self._stages.cost_scale,
+            iterations=len(history["inf_pr"]) - 1,
+            residual=max(history["inf_pr"][-1], history["inf_du"][-1]),
+            internal_residual=internal,
+            seconds=elapsed,
+        )
+
+    def _options(self, changes: dict[str, Any]) -> dict[str, Any]:
+        patience = {"ipopt.max_iter": _PATIENCE[self._nested]}
+        return _OPTIONS | self.program.derivatives | patience | changes
+
+    def _solver(self, warm: bool, iterations: int | None, seconds: float | None) -> ca.Function:
+        """With the derivatives at hand, one with other options is made quickly."""
+        budget = {"ipopt.max_iter": iterations, "ipopt.max_wall_time": seconds}
+        changes: dict[str, Any] = {key: left for key, left in budget.items() if left is not None}
+        changes |= _WARM if warm else {}
+        if not changes:
+            return self._plain
+        options = self._options(changes | self._derivatives)
+        return make_ipopt(self.program.nlp, options)

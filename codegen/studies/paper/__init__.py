@@ -1,0 +1,1 @@
+"""The tables and figures of Heitel, Verschueren, Lebiedz and Diehl, computed again."""

@@ -1,0 +1,112 @@
+"""Solves and times the set-ups of the paper."""
+
+import importlib
+import logging
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from codegen.backends.ipopt.engine import IpoptEngine
+from codegen.errors import CodegenError, SolveError
+from codegen.model.model import Model
+from codegen.options import DEFAULT_MANIFOLD, Options
+from codegen.reduction.dynamics import full_dynamics, slow_dynamics
+from codegen.reduction.manifolds import parse_method
+from codegen.reduction.selection import choose_split
+from codegen.runtime.interface import describe
+from codegen.runtime.solution import Solution
+from codegen.runtime.solver import Solver
+from codegen.studies.compare import Make, median_time
+from codegen.studies.paper.published import SETUPS, Setup
+from codegen.studies.replay import Replay, replay_model
+from codegen.studies.survey import survey
+from codegen.transcription.transcribe import transcribe
+
+_TIMING_SECONDS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    setup: Setup
+    solution: Solution | None = None
+    replay: Replay | None = None
+    seconds: float | None = None  # Inside IPOPT, as the paper measures, or inside the C call.
+    size: tuple[int, int] | tuple[None, None] = (None, None)
+    failure: str | None = None
+
+    def summary(self, baseline: "Run") -> dict[str, Any]:
+        """Plain data. Speed-ups are against `baseline`, on the same grid only."""
+        setup, solution = self.setup, self.solution
+
+        def speedup(base: float | None, own: float | None) -> float | None:
+            return base / own if base and own and setup.intervals is None else None
+
+        published = speedup(baseline.setup.published.seconds, setup.published.seconds)
+        keys = ("label", "formulation", "manifold", "backend", "scheme")
+        return {key: getattr(setup, key) for key in keys} | {
+            "intervals": None if solution is None else solution.interface.intervals,
+            "seconds": self.seconds,
+            "speedup": speedup(baseline.seconds, self.seconds),
+            "variables": self.size[0],
+            "constraints": self.size[1],
+            "iterations": None if solution is None else solution.iterations,
+            "objective": None if solution is None else solution.objective,
+            "replayed_objective": None if self.replay is None else self.replay.objective,
+            "failure": self.failure,
+            "published": asdict(setup.published) | {"speedup": published},
+        }
+
+
+def example_model(example: str) -> Model:
+    return importlib.import_module(f"codegen.problems.{example}").problem.freeze()
+
+
+def reproduce(example: str, compiled: list[Options], make: Make) -> list[Run]:
+    """The paper's set-ups and then the compiled solvers, with the finer grid last."""
+    model, runs = example_model(example), []
+    for setup in SETUPS[example]:
+        logging.getLogger("codegen").info("Solving %s: %s", example, setup.label)
+        runs.append(run_on_ipopt(model, setup))
+    for options, solver in zip(compiled, make(model, compiled), strict=True):
+        runs.append(_run_compiled(model, options, solver))
+    return sorted(runs, key=lambda run: run.setup.intervals or 0)
+
+
+def run_on_ipopt(model: Model, setup: Setup, timing: float = _TIMING_SECONDS) -> Run:
+    """Solves are repeated for about `timing` seconds."""
+    known = survey(model)  # Sizes do not depend on the grid.
+    model = model.regridded(setup.intervals or model.intervals)
+    dynamics = full_dynamics(model)
+    if setup.manifold:
+        split = choose_split(model, known.path)
+        dynamics = slow_dynamics(model, split, parse_method(setup.manifold), known.path)
+    paper = setup.scheme == "paper"
+    stages = transcribe(dynamics, known, paper=paper, radau_stages=setup.radau_stages, steps=1)
+    engine = IpoptEngine(stages, nested=setup.formulation != "lifted" and not setup.collocation)
+    keys = ("formulation", "backend", "manifold", "scheme")
+    solver = Solver(describe(stages, known, **{key: getattr(setup, key) for key in keys}), engine)
+
+    def again() -> float:
+        solver.solve()
+        return engine.ipopt_seconds
+
+    try:
+        solution = solver.solve()
+    except SolveError as error:
+        return Run(setup, failure=str(error))
+    seconds = median_time(again, engine.ipopt_seconds, timing)
+    return Run(setup, solution, replay_model(model, solution), seconds, engine.size)
+
+
+def _run_compiled(model: Model, options: Options, solver: Solver | CodegenError) -> Run:
+    manifold = None if options.formulation == "full" else DEFAULT_MANIFOLD
+    label = ", ".join(filter(None, [options.formulation, manifold]))
+    setup = Setup(label, options.formulation, manifold, scheme="accurate", backend=options.backend)
+    logging.getLogger("codegen").info("Solving %s: %s on %s", model.name, label, options.backend)
+    if isinstance(solver, CodegenError):
+        return Run(setup, failure=str(solver))
+    try:
+        solution = solver.solve()
+    except SolveError as error:
+        return Run(setup, failure=str(error))
+    seconds = median_time(lambda: solver.solve().solve_time, solution.solve_time, _TIMING_SECONDS)
+    return Run(setup, solution, replay_model(model, solution), seconds)
