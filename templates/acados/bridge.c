@@ -177,11 +177,11 @@ qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int 
 
     ocp_qp_xcond_solver_config *qp = c->nlp_config->qp_solver;
     ocp_nlp_memory *memory = memory_of(ocp);
-    const int code = qp->evaluate(qp, c->nlp_dims->qp_solver, memory->qp_in, memory->qp_out,
+    qp->evaluate(qp, c->nlp_dims->qp_solver, memory->qp_in, memory->qp_out,
                                   ((ocp_nlp_sqp_rti_opts *)c->nlp_opts)->nlp_opts->qp_solver_opts, memory->qp_solver_mem,
                                   ((ocp_nlp_sqp_rti_workspace *)c->nlp_solver->work)->nlp_work->qp_work);
 #ifdef TUNING
-    if (getenv("TRACE")) printf("      qp %d it %d tol %.1e t %.0f us\n", code, ((qp_info*)memory->qp_out->misc)->num_iter, tolerance, 1e6*((qp_info*)memory->qp_out->misc)->total_time);
+    if (getenv("TRACE")) printf("      qp %.1e it %d tol %.1e t %.0f us\n", qp_residual(memory), ((qp_info*)memory->qp_out->misc)->num_iter, tolerance, 1e6*((qp_info*)memory->qp_out->misc)->total_time);
 #endif
     if (solution_is_finite(ocp)) return qp_residual(memory) <= ROUNDING_ALLOWANCE * tolerance ? QP_SOLVED : QP_FAILED;
     /* BLASFEO multiplies stale memory by zero, so NaN would outlive this solve. */

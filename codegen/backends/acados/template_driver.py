@@ -7,6 +7,7 @@ import importlib
 import importlib.util
 import json
 import os
+import re
 import subprocess
 import sys
 import types
@@ -23,6 +24,8 @@ _NEEDED = (
     "cost.in.h",
     "constraints.in.h",
 )
+# The bundled renderer does not know brackets in a condition: "if (a or b) and c".
+_BRACKETED = re.compile(r"(\{%-? if )\(([^()\n]+) or ([^()\n]+)\) and ([^()\n]+?) %\}")
 
 
 def load_package(folder: Path) -> Any:
@@ -47,7 +50,9 @@ def replace_rendering(folder: Path, renderer: str) -> None:
             return
         alone = home / "templates" / template
         alone.mkdir(parents=True)
-        (alone / template).write_bytes((folder / "c_templates_tera" / template).read_bytes())
+        text = (folder / "c_templates_tera" / template).read_text(encoding="utf-8")
+        plain = _BRACKETED.sub(r"\1\2 and \4 or \3 and \4 %}", text)
+        (alone / template).write_text(plain, encoding="utf-8")
         Path(target).mkdir(exist_ok=True)
         paths = [os.path.relpath(path, alone) for path in (description, Path(target) / name)]
         subprocess.run([renderer, "./*", template, *paths], cwd=alone, check=True)
@@ -68,6 +73,8 @@ def describe(ocp: Any, job: dict[str, Any], function: ca.Function) -> None:
         if value.numel() or name == "u":
             setattr(model, name, value)
     model.name = job["name"]
+    if hasattr(type(ocp), "name"):  # Else later versions make up a name.
+        ocp.name = job["name"]
     ocp.parameter_values = np.zeros(named["p"].numel())
     ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
 
