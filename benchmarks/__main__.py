@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import robustness, scaling, speed
+from benchmarks import closed_loop, robustness, scaling, speed
 from benchmarks.suite import SUITE
 from codegen.errors import CodegenError
 from codegen.model.values import unknown_name
@@ -21,6 +21,7 @@ def everything(context: typer.Context) -> None:
     """Print benchmarks as Markdown. With no command, all of them."""
     if context.invoked_subcommand is None:
         run_speed()
+        run_control()
         run_robustness()
         run_scaling()
 
@@ -29,6 +30,12 @@ def everything(context: typer.Context) -> None:
 def run_speed(problems: Problems = None) -> None:
     """Our solvers against IPOPT, fatrop and hand-tuned acados."""
     speed.run(_chosen(problems, speed.PROBLEMS))
+
+
+@app.command("control")
+def run_control(problems: Problems = None) -> None:
+    """The embedded real-time step against acados SQP_RTI on the full model."""
+    closed_loop.run(_chosen(problems, closed_loop.PROBLEMS))
 
 
 @app.command("robustness")

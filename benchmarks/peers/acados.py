@@ -76,6 +76,12 @@ class Acados:
         converged = status == 0 and bool(np.isfinite(table).all())
         return Outcome(converged, table, iterations.value, seconds.value)
 
+    def prepare(self, *, shift: bool) -> float:
+        """The seconds of SQP_RTI's first phase, which from now on must precede each `iterate`."""
+        seconds = ctypes.c_double()
+        self._library.peer_prepare(self._peer, shift, ctypes.byref(seconds))
+        return seconds.value
+
     def _configure(self, tolerance: float, method: str) -> None:
         setup, library, peer = self._setup, self._library, self._peer
         library.peer_option(peer, b"qp_hpipm_mode", setup.mode.encode())  # It resets the others.
@@ -118,7 +124,8 @@ class Controller:
         tolerance: float,
         method: Literal["SQP", "SQP_RTI"] = "SQP_RTI",
     ) -> None:
-        self.setup = setup
+        self.setup, self._split = setup, method == "SQP_RTI"
+        self.feedback_seconds = 0.0  # Of the last step.
         self._solver = Acados(scaled, setup, tolerance, method)
         self._period = float(scaled.times[1])
         self.reset()
@@ -137,8 +144,13 @@ class Controller:
         if not self._steps:
             self._solver.reset(state)
             for _ in range(_STARTING_ITERATIONS):
-                self._solver.iterate(state)
-        outcome = self._solver.iterate(state, time, shift=self._steps > 0)
+                self._iterate(state, time, shift=False)
+        preparation, outcome = self._iterate(state, time, shift=self._steps > 0)
+        self.feedback_seconds = outcome.seconds
         self.failures += not outcome.converged
         self._steps += 1
-        return outcome.controls[:, 0], outcome.seconds
+        return outcome.controls[:, 0], preparation + outcome.seconds
+
+    def _iterate(self, state: Array, time: float, *, shift: bool) -> tuple[float, Outcome]:
+        preparation = self._solver.prepare(shift=shift) if self._split else 0.0
+        return preparation, self._solver.iterate(state, time, shift=shift and not self._split)

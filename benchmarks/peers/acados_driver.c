@@ -60,6 +60,17 @@ static void shift(ocp_nlp_out *out) {
     blasfeo_dveccp(NX, out->ux + N, 0, out->ux + N - 1, NU);
 }
 
+/* The first phase of a real-time iteration. The next peer_solve is then its feedback alone. */
+void peer_prepare(Peer *peer, int shifted, double *seconds) {
+    int preparation = 1, feedback = 2;
+    peer_option(peer, "rti_phase", &preparation);
+    double start = now();
+    if (shifted) shift(peer->nlp_out);
+    peer_acados_solve(peer);
+    *seconds = now() - start;
+    peer_option(peer, "rti_phase", &feedback);
+}
+
 /* SQP to convergence, or one real-time iteration, from the state x. */
 int peer_solve(Peer *peer, double *x, int shifted, double *controls, int *iterations, double *seconds) {
     double start = now();
