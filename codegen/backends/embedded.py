@@ -4,6 +4,7 @@ from codegen.backends.c.sources import Backend
 
 EMBEDDED = Backend(
     sources=(
+        "cost_to_go.c",
         "riccati.c",
         "newton_step.c",
         "line_search.c",

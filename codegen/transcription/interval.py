@@ -69,7 +69,7 @@ class Interval:
 def discretize(stages: StageProblem) -> Interval:
     nd, ny, tableau = stages.n_differential, stages.n_internal, stages.tableau
     variables, length = stages.stage_variables, ca.SX.sym("length")
-    inputs, h = variables[nd:, 0], length / stages.steps
+    inputs = variables[nd:, 0]
     model = stages.function(stages.rate, stages.running, stages.residual)
     unknowns: list[ca.SX] = []
     equations: list[ca.SX] = []
@@ -80,8 +80,8 @@ def discretize(stages: StageProblem) -> Interval:
         sources.extend(range(first, first + count))
         return unknowns[-1]
 
-    def at(x: ca.SX, y: ca.SX, steps_done: float) -> tuple[ca.SX, ca.SX, ca.SX]:
-        return model(column([x, y, inputs]), stages.parameters, stages.clock + steps_done * h)
+    def at(x: ca.SX, y: ca.SX, clock: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        return model(column([x, y, inputs]), stages.parameters, clock)
 
     def detached(x: ca.SX) -> ca.SX:
         """As an unknown: in a chain of explicit stages, an error in one internal variable would
@@ -90,21 +90,21 @@ def discretize(stages: StageProblem) -> Interval:
         equations.append(copy - x)
         return copy
 
-    def on_manifold(x: ca.SX, steps_done: float) -> tuple[ca.SX, ca.SX, ca.SX]:
+    def on_manifold(x: ca.SX, clock: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
         y = unknown(nd, ny)
-        rate, running, residual = at(x, y, steps_done)
+        rate, running, residual = at(x, y, clock)
         equations.append(residual)
         return y, rate, running
 
-    x, cost = stages.differential, ca.SX(0)
-    node_y, node_rate, node_running = on_manifold(x, 0)
-    for step in range(stages.steps):
+    x, cost, clock = stages.differential, ca.SX(0), stages.clock
+    node_y, node_rate, node_running = on_manifold(x, clock)
+    for step, h in enumerate(stages.step_lengths(stages.clock, length)):
         rates: list[ca.SX] = []
         costs: list[ca.SX] = []
         if tableau.implicit:
             points = [(unknown(0, nd), unknown(nd, ny)) for _ in tableau.c]
             for (xi, yi), c, row in zip(points, tableau.c, np.linalg.inv(tableau.a), strict=True):
-                rate, running, residual = at(xi, yi, step + c)
+                rate, running, residual = at(xi, yi, clock + c * h)
                 slope = sum(weight * (xj - x) for weight, (xj, _) in zip(row, points, strict=True))
                 equations += [slope - h * rate, residual]
                 costs.append(running)
@@ -115,15 +115,16 @@ def discretize(stages: StageProblem) -> Interval:
                 if step == i == 0:
                     rate, running = node_rate, node_running
                 elif stages.paper:
-                    rate, running, _ = at(xi, node_y, step + c)
+                    rate, running, _ = at(xi, node_y, clock + c * h)
                 else:
-                    _, rate, running = on_manifold(detached(xi), step + c)
+                    _, rate, running = on_manifold(detached(xi), clock + c * h)
                 rates.append(rate)
                 costs.append(running)
             x = x + h * sum(float(b) * rate for b, rate in zip(tableau.b, rates, strict=True))
         cost += h * sum(float(b) * running for b, running in zip(tableau.b, costs, strict=True))
+        clock = clock + h
 
-    closing_y = on_manifold(detached(x), stages.steps)[0] if stages.has_closing_point else node_y
+    closing_y = on_manifold(detached(x), clock)[0] if stages.has_closing_point else node_y
     return Interval(
         arguments=[variables, column(unknowns), stages.parameters, stages.clock, length],
         equations=column(equations),

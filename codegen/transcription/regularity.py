@@ -22,7 +22,7 @@ class Regularity:
         settling = coordinates.of_dynamics(dynamics.settling)
         for i in range(fast):
             settling[i] *= coordinates.duration / coordinates.internal_scales[i]
-        self.residual, self.settling = residual, settling
+        self.residual, self.settling, self.branch = residual, settling, 1
         if not residual.numel():
             return
 
@@ -36,6 +36,9 @@ class Regularity:
             residual[row] for row in [*_pivot_rows(typical[:fast, :fast]), *algebraic]
         )
         self.settling = column(settling[row] for row in [*range(fast), *algebraic])
+
+        ordered = self._slopes(self.residual, coordinates.internal, by_row=True)
+        self.branch = 1 if np.linalg.slogdet(ordered)[0].sum() >= 0 else -1
 
     def follows_control(self, expression: ca.SX) -> bool:
         """Whether a scaled expression jumps noticeably when the controls do."""

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 
 from codegen.model.model import Array, Model, column
 from codegen.transcription.tableaus import Tableau
+
+# Initial transients lie here. It is a multiple of every SIMD width, so that a block is all early
+# or all late.
+EARLY_INTERVALS = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,11 +58,13 @@ class StageProblem:
     rate: ca.SX
     running: ca.SX
     residual: ca.SX
+    branch: int  # The usual sign of the determinant of the residual's slope in `internal`.
     costs: tuple[Term, ...]
     limits: tuple[Limit, ...]
 
     tableau: Tableau
     steps: int  # Integrator steps in each interval.
+    late_steps: int | None = None  # Fewer explicit ones after EARLY_INTERVALS, if they do.
     nested: bool  # Whether every evaluation solves for the internal variables completely.
     paper: bool  # Rectangle sum for the cost, and `internal` held across the interval.
 
@@ -89,6 +96,14 @@ class StageProblem:
         """The expressions as a function of (point, parameters, clock)."""
         arguments = [self.point, self.parameters, self.clock]
         return ca.Function("stage", arguments, [ca.SX(e) for e in expressions])
+
+    def step_lengths(self, clock: Any, length: Any) -> list[Any]:
+        """Of an interval that starts at `clock`. The steps that it does not take have length 0."""
+        if self.late_steps is None:
+            return [length / self.steps] * self.steps
+        early = clock < self.model.grid[EARLY_INTERVALS - 1 : EARLY_INTERVALS + 1].mean()
+        late = [(step < self.late_steps) / self.late_steps for step in range(self.steps)]
+        return [length * ca.if_else(early, 1 / self.steps, share) for share in late]
 
     @property
     def n_differential(self) -> int:

@@ -9,7 +9,7 @@ from codegen.errors import ReductionError
 from codegen.model.batch import evaluate_columns
 from codegen.model.model import Array, column
 from codegen.transcription.interval import discretize
-from codegen.transcription.stages import StageProblem
+from codegen.transcription.stages import EARLY_INTERVALS, StageProblem
 
 MAX_EXPLICIT_STEPS = 32
 MAX_IMPLICIT_STEPS = 8
@@ -23,7 +23,9 @@ _COST_ERROR = 1e-5
 _NEARLY_ACTIVE = 0.1
 
 
-def choose_steps(stages: StageProblem, points: Array, parameters: Array, clock: Array) -> int:
+def choose_steps(
+    stages: StageProblem, points: Array, parameters: Array, clock: Array
+) -> StageProblem:
     """The arrays hold a trajectory, two columns an interval: its start and its end."""
     grid = stages.model.grid
     holder = np.searchsorted(grid, clock[0, ::2] + 1e-12) - 1
@@ -41,15 +43,21 @@ def choose_steps(stages: StageProblem, points: Array, parameters: Array, clock: 
             )
 
     march = _Marcher(stages, points, parameters[:, ::2], clock[:, ::2], lengths[None])
-    best, best_excess = least, np.inf
-    for steps in [least, *(steps for steps in _CANDIDATES if least < steps <= most)]:
-        if np.isfinite(march(steps)).all():
-            excess = response.excess(np.nan_to_num(march(steps) - march(2 * steps)))
-            if excess <= 1:
-                return steps
-            if excess < best_excess:
-                best, best_excess = steps, excess
-    return best
+    candidates = [least, *(steps for steps in _CANDIDATES if least < steps <= most)]
+
+    def excess(early: int, late: int) -> float:
+        if not np.isfinite(march(early) + march(late)).all():
+            return np.inf
+        errors = [np.nan_to_num(march(steps) - march(2 * steps)) for steps in (early, late)]
+        return response.excess(np.where(holder < EARLY_INTERVALS, *errors))
+
+    steps = next((steps for steps in candidates if excess(steps, steps) <= 1), None)
+    if steps is None:
+        return replace(stages, steps=min(candidates, key=lambda steps: excess(steps, steps)))
+    if stages.tableau.implicit or stages.has_closing_point or len(grid) <= 2 * EARLY_INTERVALS:
+        return replace(stages, steps=steps)
+    late = next((late for late in candidates if late < steps and excess(steps, late) <= 1), None)
+    return replace(stages, steps=steps, late_steps=late)
 
 
 class _Response:

@@ -74,6 +74,7 @@ def transcribe(
         running=(coordinates.of_model(model.running) + terms.running)
         * (coordinates.duration / cost_scale),
         residual=regular.residual,
+        branch=regular.branch,
         costs=costs,
         limits=limits,
         tableau=RK4 if split.fast else radau(radau_stages),
@@ -113,8 +114,7 @@ def transcribe(
         ),
     )
     if steps is None and not paper:
-        chosen = choose_steps(stages, point_rows(samples), samples["parameters"], samples["clock"])
-        return replace(stages, steps=chosen)
+        return choose_steps(stages, point_rows(samples), samples["parameters"], samples["clock"])
     return stages
 
 

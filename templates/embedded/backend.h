@@ -25,6 +25,7 @@ typedef struct {
     double barrier;
     double regularization; /* The last one that was needed. */
     double alpha, dual_alpha, slope; /* The longest steps that stay inside; the merit's slope. */
+    double step_size, second_order; /* The largest step of a variable, and of slack times dual. */
     double first_infeasibility, best_residual;
     int filter_count;
     filter_entry filter[FILTER_SIZE];

@@ -67,6 +67,11 @@ static void probe_direction(solver *s, double least)
 {
     backend *e = &s->backend;
     const double mean = s->at.sum_of_products / s->inequalities;
+    if (mean < TUNE("SKIP", 30) * least) { /* Nothing is left to probe for. */
+        set_barrier(s, least);
+        solve_newton(s, least, false);
+        return;
+    }
     solve_newton(s, 0, false);
     const double reach = smaller(e->alpha, e->dual_alpha);
     const double ratio = smaller(1, mean_product_after(s, smaller(1, e->alpha), smaller(1, e->dual_alpha)) / mean);
@@ -94,9 +99,16 @@ static outcome iterate_from(solver *s, settings how)
     e->filter_count = 0;
     e->first_infeasibility = larger(1, s->at.infeasibility);
     e->best_residual = HUGE_VAL;
+    double drift = 0, nonlinearity = HUGE_VAL, evaluated_residual = HUGE_VAL;
+    bool trusting = how.adaptive;
 
     for (int iteration = 0;; iteration++) {
+        if (drift > 0 && !how.frozen && kkt_residual(s, 0) <= how.tolerance) {
+            drift = 0;
+            if (!evaluate(s, true)) return STALLED;
+        }
         const double residual = kkt_residual(s, 0);
+        if (drift == 0) evaluated_residual = residual;
         if (larger(s->at.violation, smaller(s->at.primal, s->at.infeasibility)) < how.enough_feasibility) return FEASIBLE;
         if (residual <= how.tolerance) return CONVERGED;
         if (s->at.largest_variable > DIVERGED) return DIVERGING;
@@ -122,15 +134,22 @@ static outcome iterate_from(solver *s, settings how)
         for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) begin_step(b);
 
         double alpha = e->alpha;
-        if (how.frozen) {
+        const double distance = drift + alpha * e->step_size, left = (1 - alpha) * s->at.primal;
+        const double expected = larger(larger(e->barrier, TUNE("SO", 0.1) * alpha * e->dual_alpha * e->second_order), (1 - smaller(alpha, e->dual_alpha)) * residual);
+        if (how.frozen || (trusting && how.adaptive && expected > how.tolerance && nonlinearity * distance * distance < TUNE("TRUST", SMALL_MODEL ? 0 : 10) * expected)) {
+            drift = distance + DBL_MIN;
             move(s, alpha, e->dual_alpha);
             follow_linear_model(s, alpha);
             measure(s);
         } else {
-            alpha = search_line(s);
+            alpha = search_line(s, drift > 0);
+            const double error = larger(s->at.internal, larger(s->at.primal - left, alpha == 1 && e->dual_alpha == 1 ? TUNE("DU", 1) * s->at.dual : 0));
+            nonlinearity = larger(TUNE("KMIN", 0.1), error / (distance * distance));
+            if (alpha < e->alpha || (drift > 0 && kkt_residual(s, 0) > evaluated_residual)) trusting = false;
+            drift = 0;
         }
 #ifdef TUNING
-        if (tune("TRACE", 0)) printf("%3d %c cost %.6e pr %.1e du %.1e in %.1e cp %.1e mu %.1e reg %.1e a %.2e/%.2e da %.2e z %.1e\n", s->info.iterations, s->elasticity > 0 ? 'r' : how.adaptive ? 'a' : 'm', s->at.cost, s->at.primal, s->at.dual, s->at.internal, s->at.largest_product, e->barrier, e->regularization, alpha, e->alpha, e->dual_alpha, s->at.largest_multiplier);
+        if (tune("TRACE", 0)) printf("%3d %c cost %.6e pr %.1e du %.1e in %.1e cp %.1e mu %.1e reg %.1e a %.2e/%.2e da %.2e z %.1e\n", s->info.iterations, s->elasticity > 0 ? 'r' : drift > 0 ? 'f' : how.adaptive ? 'a' : 'm', s->at.cost, s->at.primal, s->at.dual, s->at.internal, s->at.largest_product, e->barrier, e->regularization, alpha, e->alpha, e->dual_alpha, s->at.largest_multiplier);
 #endif
         if (!s->at.finite) return STALLED;
         if (alpha == 0 && budget_is_spent(s)) return SPENT;

@@ -13,6 +13,9 @@ static double merit(const solver *s)
 
 static bool evaluate(solver *s, bool with_hessian)
 {
+#ifdef TUNING
+    s->info.culprit_amount = (isnan(s->info.culprit_amount) ? 0 : s->info.culprit_amount) + 1;
+#endif
     s->at.finite = false;
     if (linearize(s, with_hessian)) measure(s);
     return s->at.finite;
@@ -44,7 +47,7 @@ static bool filter_accepts(solver *s, filter_entry from, double alpha)
 
 /* Moves to an acceptable point and evaluates it. Gives the step length, or 0 if there is none;
  * the iterate is then the old one again. */
-static double search_line(solver *s)
+static double search_line(solver *s, bool from_model)
 {
     backend *e = &s->backend;
     const filter_entry from = {s->at.infeasibility, merit(s)};
@@ -53,7 +56,7 @@ static double search_line(solver *s)
         /* Most steps are taken whole, so the first trial comes with its Hessian. */
         move(s, alpha, e->dual_alpha);
         if (evaluate(s, trial == 0)) {
-            if (trial == 0 && kkt_residual(s, 0) < 0.5 * e->best_residual) return alpha;
+            if (trial == 0 && (from_model || kkt_residual(s, 0) < 0.5 * e->best_residual)) return alpha;
             if (filter_accepts(s, from, alpha) && (trial == 0 || evaluate(s, true))) return alpha;
         }
         if (s->time_limit > 0 && budget_is_spent(s)) break;

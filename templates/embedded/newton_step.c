@@ -71,12 +71,15 @@ static void condense_gradients(solver *s, double barrier, bool correct)
  * slope of the merit function. */
 static void expand_step(solver *s, double barrier)
 {
-    vec slack_rate = ZERO, dual_rate = ZERO, slope = ZERO;
+    vec slack_rate = ZERO, dual_rate = ZERO, slope = ZERO, size = ZERO, second_order = ZERO;
     for (int index = 0; index < BLOCKS; index++) {
         block *b = &s->blocks[index];
         const condensed_block *condensed = &s->backend.condensed[index];
         vec cost_slope = ZERO;
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) cost_slope += b->cost_slope[c] * b->step.v[c];
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) {
+            cost_slope += b->cost_slope[c] * b->step.v[c];
+            size = vmax(size, vabs(b->step.v[c]));
+        }
         slope += only(WHERE(b->node <= (double)INTERVALS), cost_slope);
         UNROLL for (int r = 0; r < N_ROWS; r++) {
             const vec change = b->active[r] * row_change(b, r, b->step.v);
@@ -90,19 +93,22 @@ static void expand_step(solver *s, double barrier)
             const vec present = b->now.dual[r] + (1.0 - b->active[r]);
             const vec inverse = 1.0 / (b->now.slack[r] * present), relative = slack * present * inverse;
             slope -= barrier * relative;
+            second_order = vmax(second_order, vabs(slack * dual));
             slack_rate = vmax(slack_rate, -relative);
             dual_rate = vmax(dual_rate, -dual * b->now.slack[r] * inverse);
         }
     }
     s->backend.alpha = 1 / larger(largest_lane(slack_rate), 1e-3);
     s->backend.dual_alpha = 1 / larger(largest_lane(dual_rate), 1e-3);
+    s->backend.step_size = largest_lane(size);
+    s->backend.second_order = largest_lane(second_order);
     s->backend.slope = sum_of_lanes(slope);
 }
 
 static void solve_newton(solver *s, double barrier, bool correct)
 {
     condense_gradients(s, barrier, correct);
-    solve_riccati(s);
+    solve_riccati(s, barrier > 0); /* With no barrier it is only a probe. */
     expand_step(s, barrier);
 }
 

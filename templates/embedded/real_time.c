@@ -16,7 +16,8 @@ static status backend_feedback(solver *s)
 {
     measure(s);
     if (s->at.primal <= TRUSTED_DISTANCE) {
-        const settings how = {true, true, QP_TOLERANCE, 0, MOST_QP_ITERATIONS};
+        const settings how = {.adaptive = true, .frozen = true, .tolerance = QP_TOLERANCE,
+                              .most_iterations = MOST_QP_ITERATIONS};
         const outcome result = iterate_from(s, how);
         if (result == CONVERGED) return STATUS(STEP_TAKEN);
         if (result == SPENT) return STATUS(BUDGET_SPENT);

@@ -4,56 +4,8 @@
  * to the node before. Node 0 also eliminates the free parameters. The last node eliminates
  * nothing, because its controls are those of the last interval. Matrices are lower triangles. */
 
-#define CONDENSED(s, k, member) LANE((s)->backend.condensed[(k) / LANES].member, (k) % LANES)
-
 /* Small enough to pass a Hessian that is only just positive, as on a singular arc. */
 #define SMALLEST_PIVOT 1e-14
-
-typedef double matrix[N_VARIABLES][N_VARIABLES];
-
-/* False where the transition is known to be zero. */
-INLINE bool couples(int i, int c)
-{
-    if (!SMALL_MODEL) return true;
-    if (i < N_DIFFERENTIAL) return has_column(columns_of(i), c);
-    return c == (i < N_STATES ? HELD_SOURCE[i - N_DIFFERENTIAL] : i);
-}
-
-/* The slopes of what node k + 1 receives: the states, and for the last node the controls too. */
-INLINE void load_transition(const solver *s, unsigned k, int rows, matrix a)
-{
-    UNROLL for (int i = 0; i < rows; i++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-            a[i][c] = i < N_STATES ? AT(s, k, transition[i][c]) : c == i;
-    }
-}
-
-/* `m` comes in as the next node's matrix, of which `rows` rows count, and leaves as node k's. */
-INLINE void step_back(const solver *s, unsigned k, int rows, double regularization, matrix m)
-{
-    matrix a, product;
-    load_transition(s, k, rows, a);
-    UNROLL for (int i = 0; i < rows; i++) {
-        double sum[N_VARIABLES];
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) sum[c] = -0.0;
-        UNROLL for (int j = 0; j < rows; j++) {
-            const double weight = j < i ? m[i][j] : m[j][i];
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-                if (couples(j, c)) sum[c] += weight * a[j][c];
-        }
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) product[i][c] = sum[c];
-    }
-    UNROLL_ROW for (int j = 0; j < N_VARIABLES; j++) {
-        double sum[N_VARIABLES];
-        UNROLL_ROW for (int c = 0; c <= j; c++) sum[c] = CONDENSED(s, k, hessian[c][j]);
-        sum[j] += regularization;
-        UNROLL for (int i = 0; i < rows; i++) {
-            if (!couples(i, j)) continue;
-            UNROLL_ROW for (int c = 0; c <= j; c++) sum[c] += a[i][j] * product[i][c];
-        }
-        UNROLL_ROW for (int c = 0; c <= j; c++) m[j][c] = sum[c];
-    }
-}
 
 /* Eliminates the variables from `last` down to `first`. False if a pivot is not positive. */
 INLINE bool eliminate(matrix m, int first, int last)
@@ -102,9 +54,9 @@ static bool factor_riccati(solver *s, double regularization)
 INLINE void cost_to_go_slope(const riccati_node *node, const double *r, int rows, int columns,
                              const double *x, double *slope)
 {
-    UNROLL for (int i = 0; i < rows; i++) {
+    UNROLL_ROW for (int i = 0; i < rows; i++) {
         double sum = -0.0;
-        UNROLL for (int j = 0; j < columns; j++) sum += (j < i ? node->m[i][j] : node->m[j][i]) * x[j];
+        UNROLL_ROW for (int j = 0; j < columns; j++) sum += (j < i ? node->m[i][j] : node->m[j][i]) * x[j];
         slope[i] = r[i] + sum;
     }
 }
@@ -131,7 +83,8 @@ INLINE void sweep_back(solver *s, unsigned k, int rows, int first_eliminated, do
     UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) node->r[c] = r[c];
 }
 
-/* `x` comes in with the step of node k's given states and leaves with that of the next node. */
+/* `x` comes in with the step of node k's given states and leaves with that of the next node.
+ * The costate's step needs `columns` entries of it; with 0 it is not wanted. */
 INLINE void sweep_forward(solver *s, unsigned k, int first_eliminated, int columns, double *x)
 {
     const riccati_node *node = &s->backend.riccati[k];
@@ -147,12 +100,13 @@ INLINE void sweep_forward(solver *s, unsigned k, int first_eliminated, int colum
             if (couples(i, c)) next[i] += AT(s, k, transition[i][c]) * x[c];
     }
     UNROLL for (int i = 0; i < N_STATES; i++) x[i] = next[i];
+    if (columns == 0) return;
     cost_to_go_slope(node + 1, node[1].r, N_STATES, columns, x, costate);
     UNROLL for (int i = 0; i < N_STATES; i++) AT(s, k, step.costate[i]) = costate[i];
 }
 
 /* The steps of the stage variables and the costates, from the factors. */
-static void solve_riccati(solver *s)
+static void solve_riccati(solver *s, bool with_costates)
 {
     const int given = N_STATES - N_FREE, last = INTERVALS - 1;
     double r[N_VARIABLES], x[N_VARIABLES];
@@ -165,7 +119,8 @@ static void solve_riccati(solver *s)
     UNROLL for (int i = 0; i < given; i++)
         x[i] = s->origin[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]);
     if (last > 0) sweep_forward(s, 0, given, N_STATES, x);
-    for (int k = 1; k < last; k++) sweep_forward(s, k, N_STATES, N_STATES, x);
+    for (int k = 1; k < last && with_costates; k++) sweep_forward(s, k, N_STATES, N_STATES, x);
+    for (int k = 1; k < last && !with_costates; k++) sweep_forward(s, k, N_STATES, 0, x);
     sweep_forward(s, last, last > 0 ? N_STATES : given, N_VARIABLES, x);
     for (int k = INTERVALS; k < BLOCKS * LANES; k++) {
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) AT(s, k, step.v[c]) = x[c];

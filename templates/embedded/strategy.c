@@ -27,28 +27,50 @@ static bool begin(solver *s, double barrier, double margin, bool fresh)
 }
 
 /* Minimises the squared violation of the rows, subject to the dynamics and the firm bounds. */
-static outcome restore_feasibility(solver *s)
+static outcome restore_feasibility(solver *s, double barrier)
 {
-    const settings how = {false, false, 1e-10, larger(FEASIBLE_ENOUGH, 1e-3 * smaller(1, s->at.violation)), 200};
+    const double enough = larger(FEASIBLE_ENOUGH, 1e-3 * smaller(1, s->at.violation));
+    const settings how = {.tolerance = 1e-10, .enough_feasibility = enough, .most_iterations = 200};
     s->cost_weight = 0;
     s->elasticity = 1;
     push_inside(s, 1e-3, N_STATES - N_FREE);
     simulate(s, INTERVALS);
-    const outcome result = begin(s, 1e-3, 1e-3, true) ? iterate_from(s, how) : STALLED;
+    const outcome result = begin(s, barrier, 1e-3, true) ? iterate_from(s, how) : STALLED;
     s->cost_weight = 1;
     s->elasticity = 0;
     return result;
 }
 
-/* Iterates from a begun point, and restores feasibility whenever the iteration stalls. */
-static status descend(solver *s, bool adaptive, int restorations)
+typedef struct {
+    bool simulated; /* Else the state after one interval, when initial layers are over, is held. */
+    bool adaptive;
+    bool feasible_first;
+    int restorations, most_iterations;
+} attempt;
+
+/* The first is the quickest; the others differ from it as much as they can. */
+static const attempt ATTEMPTS[] = {
+    {SIMULATE_FIRST, true, false, 1, 150},
+    {!SIMULATE_FIRST, false, false, 3, 400},
+    {SIMULATE_FIRST, false, true, 4, 400},
+};
+
+static status solve_cold(solver *s, attempt plan)
 {
-    settings how = {adaptive, false, TOLERANCE, 0, adaptive ? 150 : 500};
-    for (;; restorations--) {
-        outcome result = iterate_from(s, how);
+    guess_constant(s);
+    push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
+    simulate(s, plan.simulated ? INTERVALS : 1);
+    push_inside(s, COLD_MARGIN, 0);
+    if (!begin(s, COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
+
+    settings how = {.adaptive = plan.adaptive && TUNE("ADAPT", 1), .tolerance = TOLERANCE, .most_iterations = plan.most_iterations};
+    for (int round = 0;; round++) {
+        const bool skipped = plan.feasible_first && round == 0;
+        outcome result = skipped ? STALLED : iterate_from(s, how);
         if (result == CONVERGED) return STATUS(OK);
         if (result == DIVERGING && s->at.primal < 1e-3 * s->at.largest_variable) return STATUS(UNBOUNDED);
-        if (result != SPENT && restorations > 0) result = restore_feasibility(s);
+        if (result != SPENT && round < plan.restorations)
+            result = restore_feasibility(s, skipped ? 1 : 1e-3);
         if (result == SPENT) return STATUS(BUDGET_SPENT);
         if (result == CONVERGED && s->at.violation > FEASIBLE_ENOUGH) return STATUS(INFEASIBLE);
         if (result != FEASIBLE && result != CONVERGED) return STATUS(NOT_CONVERGED);
@@ -57,32 +79,24 @@ static status descend(solver *s, bool adaptive, int restorations)
     }
 }
 
-/* The first attempt holds the state after one interval, when an initial layer has passed. The
- * second is more careful: it simulates the whole horizon and lowers the barrier slowly. */
-static status solve_cold(solver *s, bool careful)
-{
-    guess_constant(s);
-    push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
-    simulate(s, careful == !TUNE("SIM", SIMULATE_FIRST) ? INTERVALS : 1);
-    push_inside(s, COLD_MARGIN, 0);
-    if (!begin(s, COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
-    return descend(s, !careful && TUNE("ADAPT", 1), careful ? MOST_RESTORATIONS : 1);
-}
-
-static bool is_final(status result) { return result == STATUS(OK) || result == STATUS(BUDGET_SPENT); }
-
 static status backend_solve(solver *s, bool warm)
 {
     if (warm) {
         place_origin(s);
         push_inside(s, WARM_MARGIN, 0);
         if (begin(s, WARM_BARRIER, WARM_MARGIN, false)) {
-            const settings how = {true, false, TOLERANCE, 0, 50};
+            const settings how = {.adaptive = true, .tolerance = TOLERANCE, .most_iterations = 50};
             const outcome result = iterate_from(s, how);
             if (result == CONVERGED) return STATUS(OK);
             if (result == SPENT) return STATUS(BUDGET_SPENT);
         }
     }
-    const status quick = solve_cold(s, false);
-    return is_final(quick) ? quick : solve_cold(s, true);
+    status result = STATUS(NOT_CONVERGED);
+    for (size_t i = 0; i < sizeof ATTEMPTS / sizeof *ATTEMPTS; i++) {
+        const status before = result;
+        result = solve_cold(s, ATTEMPTS[i]);
+        if (result == STATUS(OK) || result == STATUS(BUDGET_SPENT)) break;
+        if (result == STATUS(UNBOUNDED) && before == result) break;
+    }
+    return result;
 }

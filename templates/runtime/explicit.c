@@ -21,14 +21,15 @@ INLINE void unpack_values(point *at, sensitivities moving)
 
 static bool cross_interval(solver *s, block *b)
 {
-    const vec h = b->length * (1.0 / STEPS);
+    const vec h = b->length * (1.0 / steps_of(b));
     const sensitivities end = s->scratch.end;
     seed_sensitivities(b, end);
     UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) end[N_DIFFERENTIAL][c] = ZERO;
 
     vec start[N_DIFFERENTIAL][N_COLUMNS];
     memcpy(start, end, sizeof start);
-    for (int index = 0; index < N_POINTS; index++) {
+    const int points = points_of(b);
+    for (int index = 0; index < points; index++) {
         const int stage = index % 4;
         const sensitivities moving = sensitivities_of(s, index);
         if (stage == 0) {
@@ -55,14 +56,14 @@ static bool cross_interval(solver *s, block *b)
     }
     store_interval(b, end);
     evaluate_terms(s, b, 0, false);
-    if (N_POINTS > CLOSING_POINT) evaluate_terms(s, b, N_POINTS - 1, true);
+    if (points > CLOSING_POINT) evaluate_terms(s, b, N_POINTS - 1, true);
     return true;
 }
 
 /* Like `cross_interval` without derivatives or terms. Each stage starts from the one before. */
 static bool advance_interval(solver *s, block *b)
 {
-    const vec h = b->length * (1.0 / STEPS);
+    const vec h = b->length * (1.0 / steps_of(b));
     point *at = open_point(s, b, 0, b->clock);
     vec start[N_DIFFERENTIAL], step[N_INTERNAL];
     UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) start[i] = b->following[i] = b->now.v[i];
@@ -73,6 +74,7 @@ static bool advance_interval(solver *s, block *b)
             if (stage == 0) at->q[i] = start[i] = b->following[i];
         UNROLL for (int i = 0; i < N_INTERNAL; i++)
             if (index > 0) y[i] = y[i - N_INTERNAL];
+        if (index >= points_of(b)) continue;
         at->clock = b->clock + h * (index / 4 + STAGE_TIME[stage]);
         if (!correct_internal(s, b, at, y, step)) return false;
         if (index == CLOSING_POINT) break;
@@ -93,12 +95,12 @@ static bool advance_interval(solver *s, block *b)
 /* Runs the stages backwards to find their multipliers, and adds their curvature. */
 static void add_interval_curvature(solver *s, const block *b)
 {
-    const vec h = b->length * (1.0 / STEPS);
+    const vec h = b->length * (1.0 / steps_of(b));
     vec after_step[N_DIFFERENTIAL], before_step[N_DIFFERENTIAL], gradient[N_MOVING];
     UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) after_step[i] = before_step[i] = b->now.costate[i];
     UNROLL for (int i = 0; i < N_MOVING; i++) gradient[i] = ZERO;
 
-    for (int index = N_POINTS - 1; index >= 0; index--) {
+    for (int index = points_of(b) - 1; index >= 0; index--) {
         const int stage = index % 4;
         const vec span = index == CLOSING_POINT ? ZERO : h;
         vec weights[N_MOVING + 1];

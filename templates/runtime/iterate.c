@@ -87,6 +87,7 @@ static bool simulate(solver *s, int intervals)
     place_origin(s);
     for (int i = 0; i < N_MOVING; i++) moving[i] = splat(s->origin[i]);
     for (; k < intervals; k++) {
+        single->node = splat(k);
         single->clock = splat(AT(s, k, clock));
         single->length = splat(AT(s, k, length));
         for (int i = 0; i < N_PARAMETERS; i++) single->p[i] = splat(AT(s, k, p[i]));
@@ -160,6 +161,7 @@ static void shift_nodes(solver *s, size_t offset, int count, int last)
 static void shift_iterate(solver *s)
 {
     shift_nodes(s, offsetof(block, now), ITERATE_VECS, INTERVALS - 1);
+    repeat_last_node(s);
     for (int i = 0; i < N_STATES; i++) AT(s, INTERVALS - 1, now.v[i]) = AT(s, INTERVALS, now.v[i]);
     for (int i = 0; i < N_UNKNOWNS; i++) AT(s, INTERVALS - 1, now.w[i]) = AT(s, INTERVALS, now.w[i]);
 }

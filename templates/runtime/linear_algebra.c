@@ -61,10 +61,11 @@ INLINE void solve_columns(int n, const vec *restrict lu, vec (*restrict x)[N_COL
 }
 
 /* Which columns of a row of sensitivities can be nonzero. For a small model these sets are known
- * at compile time, and the products with zeros vanish from the code. */
+ * at compile time, and the products with zeros vanish from the code. A large one only leaves out
+ * the columns of variables that nothing depends on, such as end products. */
 typedef unsigned column_set;
 
-INLINE bool has_column(column_set columns, int c) { return !SMALL_MODEL || (columns >> c & 1); }
+INLINE bool has_column(column_set columns, int c) { return SMALL_MODEL ? columns >> c & 1 : !INERT[c]; }
 
 INLINE column_set columns_of(int moving)
 {
@@ -99,24 +100,30 @@ INLINE void add_weighted_row(pattern p, int r, const vec *values, vec weight, ve
     UNROLL for (int e = p.start[r]; e < p.split[r]; e++) gradient[p.column[e]] += weight * values[e];
 }
 
-/* Adds S' H S to an upper triangle, for a symmetric sparse H and the sensitivities S. */
+/* Adds S' H S to an upper triangle, for a symmetric sparse H and the sensitivities S. `product`
+ * is room for H S. */
 INLINE void add_congruence(pattern p, const vec *restrict values, vec (*moving)[N_COLUMNS],
-                           vec (*restrict hessian)[N_COLUMNS])
+                           vec (*restrict product)[N_COLUMNS], vec (*restrict hessian)[N_COLUMNS])
 {
-    UNROLL for (int r = 0; r < N_POINT; r++) {
-        if (p.start[r] == p.start[r + 1]) continue;
-        vec row[N_COLUMNS];
-        const column_set columns = chain_row(p, r, values, moving, row);
-        if (r >= N_MOVING) {
-            UNROLL for (int c = r - N_INTERNAL; c < N_COLUMNS; c++)
-                if (has_column(columns, c)) hessian[r - N_INTERNAL][c] += row[c];
-            continue;
-        }
-        UNROLL_ROW for (int a = 0; a < N_VARIABLES; a++) {
-            if (!has_column(columns_of(r), a)) continue;
+    if (p.start[N_POINT] == 0) return;
+    column_set columns[N_POINT];
+    UNROLL for (int r = 0; r < N_POINT; r++)
+        columns[r] = p.start[r] < p.start[r + 1] ? chain_row(p, r, values, moving, product[r]) : 0;
+
+    UNROLL_ROW for (int a = 0; a < N_VARIABLES; a++) {
+        vec sum[N_COLUMNS];
+        UNROLL_ROW for (int c = a; c < N_COLUMNS; c++) sum[c] = hessian[a][c];
+        UNROLL for (int r = 0; r < N_MOVING; r++) {
+            if (p.start[r] == p.start[r + 1] || !has_column(columns_of(r), a)) continue;
             const vec weight = moving[r][a];
             UNROLL_ROW for (int c = a; c < N_COLUMNS; c++)
-                if (has_column(columns, c)) hessian[a][c] += weight * row[c];
+                if (has_column(columns[r], c)) sum[c] += weight * product[r][c];
         }
+        const int input = N_INTERNAL + a;
+        if (a >= N_DIFFERENTIAL && p.start[input] < p.start[input + 1]) {
+            UNROLL_ROW for (int c = a; c < N_COLUMNS; c++)
+                if (has_column(columns[input], c)) sum[c] += product[input][c];
+        }
+        UNROLL_ROW for (int c = a; c < N_COLUMNS; c++) hessian[a][c] = sum[c];
     }
 }

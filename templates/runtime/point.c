@@ -9,6 +9,17 @@ INLINE sensitivities sensitivities_of(solver *s, int index)
     return &s->scratch.sensitivity[index * N_MOVING];
 }
 
+/* False for a block that holds only the last node. */
+INLINE bool has_intervals(const block *b) { return LANE(b->node, 0) < INTERVALS; }
+
+INLINE int steps_of(const block *b) { return LANE(b->node, 0) < EARLY_INTERVALS ? STEPS : LATE_STEPS; }
+
+/* How many of the points a block uses. */
+INLINE int points_of(const block *b)
+{
+    return has_intervals(b) ? N_POINTS - STAGES * (STEPS - steps_of(b)) : 1;
+}
+
 /* Starts point `index` with the inputs and the time; the caller adds the moving variables. */
 INLINE point *open_point(solver *s, const block *b, int index, vec clock)
 {
@@ -60,7 +71,7 @@ INLINE bool correct_internal(solver *s, block *b, point *at, vec *y, vec *step)
         solve_vector(N_INTERNAL, at->internal_slope, step);
         /* The determinant changes sign only across a fold, beyond which the roots are spurious. */
         if (take_newton_step(s, b, N_INTERNAL, y, step))
-            return !any(WHERE(determinant_sign(N_INTERNAL, at->internal_slope) != s->branch));
+            return !any(WHERE(determinant_sign(N_INTERNAL, at->internal_slope) * s->branch < 0.0));
     }
     return false;
 }
@@ -91,7 +102,7 @@ INLINE void add_model_curvature(solver *s, const block *b, int index, const vec 
     const point *at = &s->scratch.points[index];
     model_curvature(at->q, b->p, &at->clock, weights, s->scratch.curvature, s->scratch.spill);
     add_congruence(MODEL_CURVATURE_PATTERN, s->scratch.curvature, sensitivities_of(s, index),
-                   s->scratch.hessian);
+                   s->scratch.product, s->scratch.hessian);
 }
 
 /* The reverse of `eliminate_internal`. Given the weights of the rates and the running cost, and

@@ -115,7 +115,7 @@ static bool cross_interval(solver *s, block *b)
 
     seed_sensitivities(b, x);
     UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) x[N_DIFFERENTIAL][c] = ZERO;
-    for (int step = 0; step < STEPS; step++)
+    for (int step = 0; step < STEPS && has_intervals(b); step++)
         if (!take_step(s, b, step, x)) return false;
     store_interval(b, x);
     evaluate_terms(s, b, 0, false);
@@ -144,7 +144,7 @@ static void add_interval_curvature(solver *s, const block *b)
     vec costate[N_DIFFERENTIAL], weights[N_MOVING + 1], m[STEP_UNKNOWNS];
     UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) costate[r] = b->now.costate[r];
 
-    for (int step = STEPS - 1; step >= 0; step--) {
+    for (int step = STEPS - 1; step >= 0 && has_intervals(b); step--) {
         /* m becomes the multipliers of the step's equations, with their sign reversed. */
         for (int i = 0; i < STEP_UNKNOWNS; i++) m[i] = ZERO;
         for (int i = 0; i < STAGES; i++)

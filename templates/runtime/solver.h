@@ -58,7 +58,7 @@ typedef struct {
     vec term[2][SIZE(N_TERMS)], term_slope[2][SIZE(TERM_NONZEROS)]; /* Opening and closing. */
     vec end[N_DIFFERENTIAL + 1][N_COLUMNS]; /* The differential variables, then the cost. */
     vec curvature[SIZE(CURVATURE_NONZEROS)];
-    vec hessian[N_VARIABLES][N_COLUMNS];
+    vec product[N_POINT][N_COLUMNS], hessian[N_VARIABLES][N_COLUMNS];
     vec factors[SIZE(N_FACTORS)];
     vec spill[SIZE(N_SPILLED)];
     block single; /* One node in every lane, for work that goes node by node. */
@@ -97,7 +97,7 @@ struct API(solver) {
     double origin[N_POINT]; /* The consistent point at node 0. */
     double bound[SIZE(N_ROWS)];
     double inequalities; /* How many count, over all nodes. */
-    double branch;       /* The sign of det(internal_slope) on the right solution branch. */
+    double branch;       /* The sign of det(internal_slope) on the right branch, or 0. */
 
     double cost_weight; /* 1, or 0 while only feasibility is sought. */
     double elasticity;  /* Above 0, a row may be broken at a quadratic price. */

@@ -109,7 +109,8 @@ static bool find_origin(solver *s)
     if (N_INTERNAL > 0 && !settle(s, at, origin, drag, false)) return false;
     factor(N_INTERNAL, at->internal_slope);
     const vec branch = determinant_sign(N_INTERNAL, at->internal_slope);
-    s->branch = LANE(branch, 0);
+    /* They differ at a start where the gap has not opened yet; then neither sign is wrong. */
+    s->branch = LANE(branch, 0) == USUAL_BRANCH ? USUAL_BRANCH : 0;
     for (int i = 0; i < N_POINT; i++) s->origin[i] = LANE(at->q[i], 0);
     return true;
 }

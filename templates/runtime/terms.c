@@ -53,5 +53,5 @@ INLINE void pull_back_terms(solver *s, const block *b, int index, bool closing, 
     }
     term_curvature(at->q, b->p, &at->clock, weights, s->scratch.curvature, s->scratch.spill);
     add_congruence(TERM_CURVATURE_PATTERN, s->scratch.curvature, sensitivities_of(s, index),
-                   s->scratch.hessian);
+                   s->scratch.product, s->scratch.hessian);
 }

@@ -25,6 +25,7 @@ class StageFunctions:
     kernels: list[Kernel]
     patterns: dict[str, Pattern]
     reach: list[int]  # See REACH in templates/solver/problem.h.j2.
+    inert: list[int]  # See INERT there.
     terms: list[Term]  # The costs, then the limits that are no plain bounds.
 
 
@@ -103,7 +104,9 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
         ),
         kernel("report_values", at_point, {"report": stages.report}),
     ]
-    return StageFunctions(kernels, patterns, _reach(stages, slopes), terms)
+    used = {entry for pattern in patterns.values() for entry in pattern.column}
+    inert = [int(c < nd and c not in used) for c in range(stages.n_variables + 1)]
+    return StageFunctions(kernels, patterns, _reach(stages, slopes), inert, terms)
 
 
 def _reach(stages: StageProblem, slopes: ca.SX) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from codegen.backends.c.derivatives import StageFunctions
 from codegen.errors import InputError
-from codegen.transcription.stages import Limit, StageProblem
+from codegen.transcription.stages import EARLY_INTERVALS, Limit, StageProblem
 
 MAX_WORKSPACE_BYTES = 2**31 - 2**27  # Static data must stay below 2 GiB.
 _WIDEST_LANES = 8
@@ -67,6 +67,8 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "N_ROWS": len(rows(stages)),
         "N_REPORTED": len(model.reported),
         "STEPS": steps,
+        "LATE_STEPS": stages.late_steps or steps,
+        "EARLY_INTERVALS": EARLY_INTERVALS,
         "STAGES": tableau.stages,
         "IMPLICIT": int(tableau.implicit),
         "N_POINTS": points,
@@ -78,6 +80,7 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "TERM_NONZEROS": nonzeros["TERM"],
         "CURVATURE_NONZEROS": max(nonzeros["MODEL_CURVATURE"], nonzeros["TERM_CURVATURE"]),
         "NESTED": int(stages.nested),
+        "USUAL_BRANCH": stages.branch,
         "SIMULATE_FIRST": int(stages.simulate_first),
         "SMALL_MODEL": int(nv <= 8 and sum(nonzeros.values()) * (nv + 1) <= _SMALL_MODEL_WORK),
     }
@@ -104,7 +107,7 @@ def workspace_bytes(sizes: dict[str, int]) -> int:
     scratch = (
         (n["N_POINTS"] + 1) * point
         + 2 * (n["N_TERMS"] + n["TERM_NONZEROS"])
-        + (nx + 1 + nv) * (nv + 1)
+        + (nx + 1 + nv + n["N_POINT"]) * (nv + 1)
     )
     scratch += n["CURVATURE_NONZEROS"] + n["N_FACTORS"] + n["N_SPILLED"] + block
     nodes = (n["INTERVALS"] // _WIDEST_LANES + 1) * _WIDEST_LANES
