@@ -33,6 +33,9 @@ class Choice:
     steps: int  # RK4 steps that an interval needs to be stable.
     projectors: Array
 
+    def least_intervals(self, model: Model) -> int:
+        return int(np.ceil(model.intervals * self.steps / MAX_EXPLICIT_STEPS))
+
 
 @dataclass(frozen=True, eq=False)
 class Finding:
@@ -42,13 +45,21 @@ class Finding:
     objection: str  # Why there is no choice.
 
 
-def choose_split(model: Model, path: Trajectory) -> Split:
-    """The user's marks, or else a split found along `path`."""
+def choose_split(model: Model, path: Trajectory, *, on_grid: bool = True) -> Split:
+    """The user's marks, or else a split found along `path`.
+
+    With `on_grid`, RK4 must be able to integrate the slow part on the model's intervals.
+    """
     if any(state.fast for state in model.states):
         return regular_marks(model, path)
     finding = examine(model, path)
     if finding.choice is None:
         raise ReductionError(f'{finding.objection} Use formulation="full".')
+    if on_grid and finding.choice.steps > MAX_EXPLICIT_STEPS:
+        raise ReductionError(
+            "The slow states are still stiff: there is a gap, but they need at least "
+            f'{finding.choice.least_intervals(model)} intervals. Use more, or formulation="full".'
+        )
     return finding.choice.split
 
 

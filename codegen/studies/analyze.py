@@ -150,8 +150,7 @@ def _accepted(model: Model, finding: Finding, choice: Choice) -> dict[str, Any]:
         "of their size."
     )
     if choice.steps > MAX_EXPLICIT_STEPS:
-        needed = model.intervals * choice.steps / MAX_EXPLICIT_STEPS
-        verdict += f" The slow modes need at least {np.ceil(needed):.0f} intervals."
+        verdict += f" The slow modes need at least {choice.least_intervals(model)} intervals."
     slow, reasons = split.slow_names(model), {}
     for state in split.fast:
         k = scales.kept.index(state)

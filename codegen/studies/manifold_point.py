@@ -63,7 +63,7 @@ class Manifold:
         self._model, parsed = model, parse_method(method)
         marked = [i for i, state in enumerate(model.states) if state.fast]
         path = probe(model)[0] if marked else survey(model).path
-        self._split = choose_split(model, path)
+        self._split = choose_split(model, path, on_grid=False)
         self._fast = marked or list(self._split.fast)
         self._is_local = parsed.kind != "lebiedz-unger-bvp"
         local = parsed if self._is_local else Method("zdp")

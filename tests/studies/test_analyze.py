@@ -130,7 +130,9 @@ def test_a_model_at_rest_has_laws_and_no_modes(tmp_path):
     assert (analysis.conservation_laws, analysis.justified) == ([{"x": 1}], False)
 
 
-def test_a_path_is_refused_with_the_remedy():
+def test_what_has_no_states_is_refused_with_the_remedy():
+    with pytest.raises(InputError, match="state"):
+        codegen.analyze(codegen.Problem("empty", 1.0, 1))
     with pytest.raises(InputError, match="from_sbml"):
         codegen.analyze("model.xml")
 
