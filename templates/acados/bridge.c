@@ -154,7 +154,7 @@ static double qp_residual(const ocp_nlp_memory *memory)
 {
     const ocp_qp_hpipm_memory *hpipm = memory->qp_solver_mem->solver_memory;
     const double *largest = hpipm->hpipm_workspace->res->res_max;
-    return largest[0] + largest[1] + largest[2] + largest[3];
+    return largest[0] + (hpipm->status == SUCCESS ? 0 : largest[1] + largest[2] + largest[3]);
 }
 
 qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int most_iterations)

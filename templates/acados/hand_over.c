@@ -4,8 +4,9 @@
 #define FIRST_ANCHOR (N_PARAMETERS + 2 + OWN_CONTROLS + N_TERMS)
 #define ANCHOR_SIZE (N_INTERNAL * (1 + N_INTERNAL))
 
-/* Where acados keeps stage variable c. */
-INLINE int place_of(const ocp_node *n, int c) { return c < N_STATES ? n->controls + c : c - N_STATES; }
+/* Where acados keeps state i among its states, and stage variable c among a node's variables. */
+INLINE int state_place(int i) { return i < N_STATES ? (i + N_FREE) % N_STATES : i; }
+INLINE int place_of(const ocp_node *n, int c) { return c < N_STATES ? n->controls + state_place(c) : c - N_STATES; }
 
 INLINE void gather(solver *s, int parameter, vec values)
 {
@@ -15,8 +16,9 @@ INLINE void gather(solver *s, int parameter, vec values)
 /* The internal variables of a point after their correction, and the inverse Jacobian there. */
 static void gather_anchor(solver *s, const block *b, int index)
 {
-    point *at = &s->scratch.points[index];
     const int first = FIRST_ANCHOR + index * ANCHOR_SIZE;
+    if (index >= points_of(b)) index = points_of(b) - 1; /* For a step of length zero. */
+    point *at = &s->scratch.points[index];
     for (int i = 0; i < N_INTERNAL; i++)
         gather(s, first + i, at->q[N_DIFFERENTIAL + i] = b->now.w[index * N_INTERNAL + i]);
     evaluate_point(s, b, at);
@@ -61,14 +63,16 @@ static void hand_over_node(solver *s, int k)
     if (k == INTERVALS) return;
 
     /* The multiplier of the cost state is known: it is the weight of the cost. */
-    for (int i = 0; i < OCP_STATES; i++) n->costate[i] = i < N_STATES ? AT(s, k, now.costate[i]) : 0;
+    for (int i = 0; i < OCP_STATES; i++) n->costate[state_place(i)] = i < N_STATES ? AT(s, k, now.costate[i]) : 0;
     n->costate[OCP_STATES - 1] = s->cost_weight;
     if (!OCP_IMPLICIT) return;
     for (int i = 0; i < OCP_STATES; i++)
-        n->guess[i] = i < N_DIFFERENTIAL ? AT(s, k, following[i]) - AT(s, k, now.v[i]) : 0;
+        n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, following[i]) - AT(s, k, now.v[i]) : 0;
     if (OCP_CLOCKS) n->guess[OCP_STATES - 2] = AT(s, k, length);
     for (int i = 0; i < N_INTERNAL; i++) n->guess[OCP_STATES + i] = AT(s, k, now.w[i]);
 }
+
+INLINE bool is_elastic(const solver *s, int r) { return s->elasticity > 0 && !is_firm(r); }
 
 /* An inequality's slack is its distance, and an elastic row's dual is the price of its gap. */
 static void settle_rows(const solver *s, block *b)
@@ -77,8 +81,7 @@ static void settle_rows(const solver *s, block *b)
         const mask counts = WHERE(b->active[r] != 0.0);
         const vec distance = row_distance(s, b, r), slack = ROWS[r].equality ? ZERO : vmax(distance, ZERO);
         b->now.slack[r] = choose(counts, slack, ONE);
-        const bool elastic = s->elasticity > 0 && !is_firm(r);
-        b->now.dual[r] = only(counts, elastic ? (slack - distance) / s->elasticity : b->now.dual[r]);
+        b->now.dual[r] = only(counts, is_elastic(s, r) ? (slack - distance) / s->elasticity : b->now.dual[r]);
     }
 }
 

@@ -40,7 +40,7 @@ static void load_row(solver *s, int r, int k)
     if (place.limit < 0) return;
     ocp_bridge *ocp = s->backend.ocp;
     const ocp_node *n = &ocp->nodes[place.node];
-    if (s->elasticity > 0 && !is_firm(r)) {
+    if (is_elastic(s, r)) {
         if (ROWS[r].equality || place.distance < 0) OCP(add_curvature)(ocp, place.node, place.limit, 1 / s->elasticity);
         return;
     }
@@ -63,12 +63,13 @@ static void prepare_qp(solver *s)
     OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
     a->linearized = true;
     a->applied_damping = 0;
+    a->pinned = false;
 
     for (int k = 0; k <= INTERVALS; k++) {
         const ocp_node *n = &a->ocp->nodes[k];
         for (int i = N_STATES; i < OCP_STATES; i++) n->gradient[n->controls + i] = 0;
         for (int c = 0; c < N_STATES + n->controls; c++) n->gradient[place_of(n, c)] = AT(s, k, gradient[c]);
-        for (int i = 0; i < OCP_STATES && k < INTERVALS; i++) n->defect[i] = i < N_STATES ? AT(s, k, defect[i]) : 0;
+        for (int i = 0; i < OCP_STATES && k < INTERVALS; i++) n->defect[state_place(i)] = i < N_STATES ? AT(s, k, defect[i]) : 0;
         for (int side = 0; side < 2 * n->limits; side++) {
             n->counts[side] = 0;
             n->shortfall[side] = -1;
@@ -84,7 +85,7 @@ static double load_initial_state(solver *s)
     double largest = 0;
     for (int i = 0; i < OCP_STATES; i++) {
         if (i >= N_STATES - N_FREE && i < N_STATES) continue;
-        const int box = n->boxes - OCP_STATES + i;
+        const int box = n->boxes - OCP_STATES + state_place(i);
         const double gap = i < N_STATES ? s->origin[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]) : 0;
         n->shortfall[box] = gap;
         n->shortfall[n->limits + box] = -gap;
@@ -113,7 +114,7 @@ static void read_step(solver *s)
             const ocp_node *n = &nodes[k < last ? k : last];
             AT(s, k, step.v[c]) = n->step[place_of(n, c)];
         }
-        for (int i = 0; i < N_STATES && k < INTERVALS; i++) AT(s, k, step.costate[i]) = nodes[k].costate_step[i];
+        for (int i = 0; i < N_STATES && k < INTERVALS; i++) AT(s, k, step.costate[i]) = nodes[k].costate_step[state_place(i)];
         for (int r = 0; r < N_ROWS; r++) {
             const row_place place = locate_row(s, r, k);
             if (place.limit >= 0 && !ROWS[r].equality)
@@ -128,6 +129,21 @@ static void read_step(solver *s)
     }
 }
 
+/* At a solution the Hessian need be convex only along the active rows, but HPIPM passes through
+ * the interior. Curvature across those rows makes it convex there, and leaves that solution alone. */
+static void pin_active_rows(solver *s)
+{
+    s->backend.pinned = true;
+    for (int k = 0; k <= INTERVALS; k++) {
+        for (int r = 0; r < N_ROWS; r++) {
+            const row_place place = locate_row(s, r, k);
+            const double dual = AT(s, k, now.dual[r]), reach = fabs(place.distance) + TUNE("PINEPS", 1e-4);
+            if (place.limit >= 0 && !ROWS[r].equality && !is_elastic(s, r) && dual > TUNE("ACTR", 100) * reach)
+                OCP(add_curvature)(s->backend.ocp, place.node, place.limit, smaller(dual / reach, TUNE("PIN", 30)));
+        }
+    }
+}
+
 /* Solves the QP under the present damping, and begins its step. */
 static bool solve_qp(solver *s, double tolerance, double barrier)
 {
@@ -136,15 +152,11 @@ static bool solve_qp(solver *s, double tolerance, double barrier)
     load_initial_state(s);
     const double more = a->damping - a->applied_damping;
     if (more != 0) OCP(add_damping)(a->ocp, more);
-    for (int k = 0; k <= INTERVALS && more != 0 && TUNE("ACT", 0) > 0; k++)
-        for (int r = 0; r < N_ROWS; r++) {
-            const row_place place = locate_row(s, r, k);
-            if (place.limit >= 0 && (ROWS[r].equality || AT(s, k, now.dual[r]) > TUNE("ACTR", 100) * fabs(place.distance)))
-                OCP(add_curvature)(a->ocp, place.node, place.limit, TUNE("ACT", 0) * more);
-        }
+    if ((a->nonconvex || TUNE("PINALL", 0)) && !a->pinned) pin_active_rows(s);
     a->applied_damping = a->damping;
     const qp_outcome result = OCP(solve_qp)(a->ocp, tolerance, barrier, MOST_QP_ITERATIONS);
     a->linearized = result != QP_NOT_FINITE;
+    a->nonconvex |= result != QP_SOLVED;
     if (result == QP_SOLVED) read_step(s);
     return result == QP_SOLVED;
 }

@@ -51,7 +51,12 @@ static double search_line(solver *s)
         const double alpha = ldexp(1, -halvings);
         move(s, alpha, alpha);
         if (!evaluate(s, halvings == 0)) continue;
-        const bool better = objective(s) + weight * s->at.infeasibility <= allowed;
+        bool better = objective(s) + weight * s->at.infeasibility <= allowed;
+        if (TUNE("FILT", 0) && !better) {
+            better = s->at.primal < TUNE("FILT", 0);
+            for (int i = 0; i < REMEMBERED_POINTS; i++)
+                better &= objective(s) < a->recent[i].objective - TUNE("FG", 1e-3) * s->at.infeasibility || s->at.infeasibility < 0.99 * a->recent[i].infeasibility;
+        }
         if (halvings == 0 && (better || kkt_residual(s, 0) < 0.5 * a->best_residual)) return alpha;
         if (better && evaluate(s, true)) return alpha;
     }
@@ -100,7 +105,7 @@ static ending iterate_sqp(solver *s, int most_iterations, double enough)
         s->info.iterations++;
         s->newton_tolerance = smaller(USUAL_NEWTON, larger(CONVERGED_NEWTON, TUNE("NT", 1e9) * residual * residual));
 
-        const double barrier = smaller(TUNE("MU", 1), larger(TUNE("MUF", 1) * residual, TUNE("MUL", 1e-3)));
+        const double barrier = smaller(TUNE("MU", 1), larger(TUNE("MUF", 1) * residual, TUNE("MUL", 0.1)));
         double alpha = 0, tolerance = qp_tolerance(s, residual);
         a->linearized = false;
         while (!solve_qp(s, tolerance, barrier) || (alpha = search_line(s)) == 0) {

@@ -11,6 +11,7 @@ static bool start_afresh(solver *s, double damping)
 {
     s->backend.damping = damping;
     s->backend.relief = 3;
+    s->backend.nonconvex = false;
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         memset(b->now.costate, 0, sizeof b->now.costate);
         memset(b->now.dual, 0, sizeof b->now.dual);
@@ -31,15 +32,25 @@ static ending reduce_violation(solver *s)
     return end;
 }
 
+/* The nominal controls, and the states that they lead to across the first intervals. */
+static bool guess(solver *s, int intervals)
+{
+    guess_constant(s);
+    push_inside(s, START_MARGIN, N_STATES - N_FREE);
+    return simulate(s, intervals);
+}
+
 /* A quick attempt starts from a constant state, a careful one from a simulation. */
 static status attempt(solver *s, bool careful)
 {
     s->backend.careful = careful;
-    guess_constant(s);
-    push_inside(s, START_MARGIN, N_STATES - N_FREE);
-    simulate(s, careful || TUNE("SIM", 0) ? INTERVALS : 1);
-    if (!careful) push_inside(s, START_MARGIN, 0);
-    if (!start_afresh(s, careful ? TUNE("DC", 1e-1) : TUNE("DQ", 0))) return STATUS(NOT_FINITE);
+    const double damping = careful ? TUNE("DC", 1e-1) : TUNE("DQ", 0);
+    const bool simulated = (careful || TUNE("SIM", 0)) && guess(s, INTERVALS) && start_afresh(s, damping);
+    if (!simulated) {
+        guess(s, 1);
+        push_inside(s, START_MARGIN, 0);
+        if (!start_afresh(s, damping)) return STATUS(NOT_FINITE);
+    }
 
     for (int restorations = careful ? 3 : 0;; restorations--) {
         ending end = iterate_sqp(s, careful ? 200 : TUNE("QIT", 50), 0);

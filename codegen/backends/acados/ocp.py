@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from codegen.model.model import column
 from codegen.transcription.stages import Limit, StageProblem, Term
@@ -73,12 +74,11 @@ class Ocp:
         """What acados_template needs besides `function`."""
         stages = self.stages
         last, states = stages.model.intervals, stages.n_states
-        free = range(states - len(stages.model.free), states)
 
         def boxed(first: int, stop: int, nodes: range) -> list[int]:
             return sorted(
                 {
-                    limit.variable - first
+                    self._order.index(limit.variable) if first == 0 else limit.variable - first
                     for limit in stages.limits
                     if limit.variable in range(first, stop)
                     and max(limit.nodes.start, nodes.start) < min(limit.nodes.stop, nodes.stop)
@@ -88,7 +88,7 @@ class Ocp:
         return {
             "intervals": last,
             "radau": [stages.tableau.stages, stages.steps] if self.implicit else None,
-            "given": [i for i in range(self.n_states) if i not in free],
+            "given": list(range(len(stages.model.free), self.n_states)),
             "boxes": {
                 "bx_0": list(range(self.n_states)),
                 "bu": boxed(states, stages.n_variables, range(last + 1)),
@@ -115,7 +115,7 @@ class Ocp:
         p = dict(zip(parts, _split(packed, *parts.values()), strict=True))
         nd, held = stages.n_differential, len(stages.held_source)
         differential, memory, last, clock, spent = _split(
-            x, nd, held, self.n_last_controls, self.n_clocks, 1
+            x[np.argsort(self._order).tolist()], nd, held, self.n_last_controls, self.n_clocks, 1
         )
         anchors = _split(p["anchors"], *[self._anchor_size] * self.n_points)
         inputs, variables = ca.vertcat(memory, u), ca.vertcat(differential, memory, u)
@@ -131,16 +131,16 @@ class Ocp:
             rates = ca.vertcat(
                 p["length"] * rate, lagging, *[p["length"]] * self.n_clocks, p["length"] * running
             )
-            dynamics = {"f_impl_expr": ca.vertcat(xdot - rates, residual)}
+            dynamics = {"f_impl_expr": ca.vertcat(xdot - rates[self._order], residual)}
         else:
-            h, count = p["length"] / stages.steps, 4 * stages.steps
-            constants = ca.vertcat(inputs, p["model"], h)
+            lengths, count = stages.step_lengths(p["clock"], p["length"]), 4 * stages.steps
+            constants = [ca.vertcat(inputs, p["model"], h) for h in lengths]
             end = self._step(kind).fold(stages.steps)(
                 ca.vertcat(differential, spent, p["clock"]),
                 ca.reshape(ca.vertcat(*anchors[:count]), -1, stages.steps),
-                ca.repmat(constants, 1, stages.steps),
+                ca.horzcat(*constants),
             )
-            dynamics = {"disc_dyn_expr": ca.vertcat(end[:nd], remembered, end[nd])}
+            dynamics = {"disc_dyn_expr": ca.vertcat(end[:nd], remembered, end[nd])[self._order]}
             if stages.has_closing_point:
                 closing = (end[:nd], inputs, p["model"], end[nd + 1], anchors[-1])
 
@@ -170,6 +170,12 @@ class Ocp:
         return ca.Function(
             "ocp", list(symbols.values()), list(outputs.values()), list(symbols), list(outputs)
         )
+
+    @property
+    def _order(self) -> list[int]:
+        """Free parameters come first: HPIPM misplaces the bounds of states behind given ones."""
+        own, free = self.stages.n_states, len(self.stages.model.free)
+        return [*range(own - free, own), *range(own - free), *range(own, self.n_states)]
 
     @property
     def _anchor_size(self) -> int:
