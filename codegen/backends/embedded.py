@@ -8,6 +8,8 @@ EMBEDDED = Backend(
         "riccati.c",
         "newton_step.c",
         "line_search.c",
+        "barrier.c",
+        "advance.c",
         "interior_point.c",
         "strategy.c",
         "real_time.c",

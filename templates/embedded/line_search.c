@@ -13,9 +13,6 @@ static double merit(const solver *s)
 
 static bool evaluate(solver *s, bool with_hessian)
 {
-#ifdef TUNING
-    s->info.culprit_amount = (isnan(s->info.culprit_amount) ? 0 : s->info.culprit_amount) + 1;
-#endif
     s->at.finite = false;
     if (linearize(s, with_hessian)) measure(s);
     return s->at.finite;
@@ -46,7 +43,8 @@ static bool filter_accepts(solver *s, filter_entry from, double alpha)
 }
 
 /* Moves to an acceptable point and evaluates it. Gives the step length, or 0 if there is none;
- * the iterate is then the old one again. */
+ * the iterate is then the old one again. After steps on the linear model the present point has
+ * no true values to compare with, so with `from_model` any finite point is accepted. */
 static double search_line(solver *s, bool from_model)
 {
     backend *e = &s->backend;

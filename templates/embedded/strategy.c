@@ -1,9 +1,9 @@
 /* Where the iteration starts, and what is tried when it stalls. */
 
-#define COLD_BARRIER TUNE("MU", 0.1)
-#define COLD_MARGIN TUNE("PUSH", 1e-2)
-#define WARM_BARRIER TUNE("WMU", 1e-5)
-#define WARM_MARGIN TUNE("WPUSH", 1e-4)
+#define COLD_BARRIER 0.1
+#define COLD_MARGIN 1e-2
+#define WARM_BARRIER 1e-5
+#define WARM_MARGIN 1e-4
 #define MOST_RESTORATIONS 4
 /* A violation that cannot be brought below this is infeasibility. */
 #define FEASIBLE_ENOUGH 1e-6
@@ -63,7 +63,7 @@ static status solve_cold(solver *s, attempt plan)
     push_inside(s, COLD_MARGIN, 0);
     if (!begin(s, COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
 
-    settings how = {.adaptive = plan.adaptive && TUNE("ADAPT", 1), .tolerance = TOLERANCE, .most_iterations = plan.most_iterations};
+    settings how = {.adaptive = plan.adaptive, .tolerance = TOLERANCE, .most_iterations = plan.most_iterations};
     for (int round = 0;; round++) {
         const bool skipped = plan.feasible_first && round == 0;
         outcome result = skipped ? STALLED : iterate_from(s, how);

@@ -1,0 +1,65 @@
+/* The barrier parameter, and the Newton direction that goes with it. */
+
+static void set_barrier(solver *s, double barrier)
+{
+    s->backend.barrier = barrier;
+    s->backend.filter_count = 0;
+}
+
+/* Gives every row a slack, and a dual that is not below the central path; with `fresh`, the one
+ * on it. A row that is broken or nearly so gets a slack of at least `margin`. */
+static void center_rows(solver *s, double barrier, double margin, bool fresh)
+{
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        UNROLL for (int r = 0; r < N_ROWS; r++) {
+            const mask counts = WHERE(b->active[r] != 0.0);
+            const vec distance = row_distance(s, b, r), old = fresh ? ZERO : b->now.dual[r];
+            /* A variable inside its bounds keeps its distance as the slack, and so stays inside. */
+            const double least = is_firm(r) ? 1e-14 : ROWS[r].source < N_VARIABLES ? 1e-3 * margin : margin;
+            const vec otherwise = is_firm(r) ? splat(least) : vmax(vabs(distance), splat(margin));
+            const vec slack = choose(WHERE(distance > least), distance, otherwise);
+            b->now.slack[r] = ROWS[r].equality ? ONE : choose(counts, slack, ONE);
+            b->now.dual[r] = only(counts, ROWS[r].equality ? old : vmax(old, barrier / slack));
+        }
+    }
+    set_barrier(s, barrier);
+}
+
+static double mean_product(const solver *s) { return s->at.sum_of_products / larger(1, s->inequalities); }
+
+/* The mean of slack times dual after steps of the given lengths. */
+static double mean_product_after(const solver *s, double alpha, double dual_alpha)
+{
+    vec sum = ZERO;
+    for (const block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        UNROLL for (int r = 0; r < N_ROWS; r++)
+            if (!ROWS[r].equality)
+                sum += (b->now.slack[r] + alpha * b->step.slack[r]) *
+                       (b->now.dual[r] + dual_alpha * b->step.dual[r]);
+    }
+    return sum_of_lanes(sum) / s->inequalities;
+}
+
+/* Mehrotra's predictor and corrector: how far a step with no barrier gets sets the barrier. */
+static void probe_direction(solver *s, double least)
+{
+    backend *e = &s->backend;
+    solve_newton(s, 0, false);
+    const double alpha = smaller(1, e->alpha), dual_alpha = smaller(1, e->dual_alpha), mean = mean_product(s);
+    const double ratio = smaller(1, mean_product_after(s, alpha, dual_alpha) / mean);
+    const double probed = mean * larger(ratio * ratio * ratio, 1e-4);
+    /* A barrier far below the infeasibility would jam the iterate against its bounds. */
+    const double jam = smaller(mean, 1e-3 * larger(s->at.primal, s->at.internal));
+    set_barrier(s, larger(least, larger(probed, jam)));
+    /* The second-order term of a predictor that is cut short says little. */
+    solve_newton(s, e->barrier, smaller(alpha, dual_alpha) > 0.2);
+}
+
+/* Lowers the barrier once its own problem is solved well enough (Fiacco and McCormick). */
+static void monotone_direction(solver *s, double least)
+{
+    backend *e = &s->backend;
+    while (e->barrier > least && kkt_residual(s, e->barrier) <= 10 * e->barrier)
+        set_barrier(s, larger(least, e->barrier * smaller(0.2, sqrt(e->barrier))));
+    solve_newton(s, e->barrier, false);
+}
