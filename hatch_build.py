@@ -39,6 +39,7 @@ class BundleHook(BuildHookInterface):
         self.staging = tempfile.TemporaryDirectory()
         if version != "editable":
             build_data["force_include"]["templates"] = "codegen/_templates"
+            build_data["force_include"]["licenses"] = "codegen/_licenses"
         spec = importlib.util.find_spec("acados")
         if spec is None or spec.origin is None:
             return  # No acados wheel for this platform; that back end says so when asked for.

@@ -13,6 +13,9 @@
 
 #if defined(CODEGEN_LANES)
 #define LANES CODEGEN_LANES
+#if defined(__GNUC__)
+#pragma GCC diagnostic ignored "-Wpsabi" /* Wider than the processor's: no vector leaves this file. */
+#endif
 #elif !defined(__GNUC__)
 #define LANES 1
 #elif defined(__AVX512F__)

@@ -84,8 +84,9 @@ static bool find_origin(solver *s)
         values[i] = splat(s->initial[i]);
         given[i] = splat(s->initial_given[i]);
     }
-    for (int i = 0; i < MODEL_PARAMETERS; i++) single->p[i] = splat(AT(s, 0, p[i]));
-    start_values(values, given, single->p, origin, origin + N_DIFFERENTIAL, single->p + MODEL_PARAMETERS,
+    vec declared[MODEL_PARAMETERS + 1] = {0};
+    for (int i = 0; i < MODEL_PARAMETERS; i++) declared[i] = single->p[i] = splat(AT(s, 0, p[i]));
+    start_values(values, given, declared, origin, origin + N_DIFFERENTIAL, single->p + MODEL_PARAMETERS,
                  initial, s->scratch.spill);
     single->p[N_PARAMETERS - 1] = splat(s->start_time);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++)
