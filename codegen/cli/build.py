@@ -10,11 +10,11 @@ from codegen import pipeline
 from codegen.backends.c.text import project_name
 from codegen.cli import options as opt
 from codegen.cli.loading import load_problem
-from codegen.cli.parallel import prebuild
+from codegen.cli.parallel import make_solvers
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, given_options, time_solver
 from codegen.cli.terminal import duration, print_json, print_table
-from codegen.errors import InputError, ReductionError, ToolError
+from codegen.errors import InputError, ReductionError
 from codegen.model.model import Model
 from codegen.model.validation import check_solvable
 from codegen.options import C_BACKENDS, Options
@@ -103,20 +103,18 @@ def _make(
     model: Model, wanted: list[Options], asked: str | None, insist: bool
 ) -> tuple[list[Solver], list[str]]:
     """The solvers, and why any was left out. What was asked for or marked never is."""
-    prebuild(model, wanted)
     solvers, notes = [], []
-    for options in wanted:
-        try:
-            solvers.append(pipeline.make_solver(model, options))
-        except ReductionError as error:
-            if asked or any(state.fast for state in model.states):
-                raise
-            reason = str(error).removesuffix(' Use formulation="full".')
+    marked = any(state.fast for state in model.states)
+    for options, made in zip(wanted, make_solvers(model, wanted), strict=True):
+        if isinstance(made, Solver):
+            solvers.append(made)
+        elif isinstance(made, ReductionError) and not asked and not marked:
+            reason = str(made).removesuffix(' Use formulation="full".')
             notes.append(f"Going on with the full formulation alone. {reason}")
-        except (InputError, ToolError) as error:
-            if insist or options.backend == C_BACKENDS[0]:
-                raise
-            notes.append(f"Skipped on the {options.backend} back end: {error}")
+        elif insist or options.backend == C_BACKENDS[0]:
+            raise made
+        else:
+            notes.append(f"Skipped on {options.backend}: {made}")
     return solvers, list(dict.fromkeys(notes))
 
 

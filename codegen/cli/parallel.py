@@ -1,4 +1,4 @@
-"""Fills the build cache on several cores. CasADi is not thread-safe, so each build is a process."""
+"""Builds solvers on several cores. CasADi is not thread-safe, so each build is a process."""
 
 import contextlib
 import multiprocessing
@@ -6,15 +6,17 @@ import os
 import signal
 import sys
 import warnings
+from collections.abc import Iterator
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from codegen.compiled import compiled_solver
 from codegen.errors import CodegenError
 from codegen.model.model import Model
 from codegen.options import Options
 from codegen.pipeline import make_solver
+from codegen.runtime.solver import Solver
 from codegen.studies.survey import survey
 
 _GRACE = 0.3
@@ -24,34 +26,50 @@ class _NotCachedError(Exception):
     pass
 
 
-def prebuild(model: Model, wanted: list[Options]) -> None:
-    """Only a head start: what fails here fails again, with its message, in `make_solver`."""
-    if sys.platform != "linux":  # Elsewhere system libraries do not survive a fork.
-        return
-    cores = len(os.sched_getaffinity(0))
-    waiting = [options for options in wanted if _needs_building(model, options)]
-    if min(cores, len(waiting)) < 2:
-        return
+def make_solvers(model: Model, wanted: list[Options]) -> Iterator[Solver | CodegenError]:
+    """Each solver in order, or why there is none."""
+    # Elsewhere than on Linux, system libraries do not survive a fork.
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
+    missing = [options for options in wanted if cores > 1 and _needs_building(model, options)]
+    failures = _fill_cache(model, missing, cores) if len(missing) > 1 else {}
+    for options in wanted:
+        try:
+            yield failures.get(options) or make_solver(model, options)
+        except CodegenError as error:
+            yield error
+
+
+def _fill_cache(model: Model, waiting: list[Options], cores: int) -> dict[Options, CodegenError]:
     survey(model)  # Once, for all to inherit.
-    running: list[BaseProcess] = []
+    failures = {}
+    running: dict[Any, tuple[Options, BaseProcess]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < cores:
-                running.append(_start(model, waiting.pop()))
-            wait([process.sentinel for process in running])
-            running = [process for process in running if process.is_alive()]
+                options = waiting.pop(0)
+                pipe, process = _start(model, options)
+                running[pipe] = options, process
+            pipe = wait(list(running))[0]
+            options, process = running[pipe]
+            with pipe, contextlib.suppress(EOFError):
+                failures[options] = pipe.recv()
+            process.join()
+            del running[pipe]
     finally:
-        for process in running:
+        for _, process in running.values():
             process.join(_GRACE)  # Ctrl-C in a terminal has reached it already.
             if process.pid and process.is_alive():
                 os.kill(process.pid, signal.SIGINT)
                 process.join()
+    return failures
 
 
 def _needs_building(model: Model, options: Options) -> bool:
     def stop() -> NoReturn:
         raise _NotCachedError
 
+    if options.backend == "ipopt":
+        return False
     try:
         with contextlib.suppress(CodegenError):
             compiled_solver(model, options, stop)
@@ -60,14 +78,21 @@ def _needs_building(model: Model, options: Options) -> bool:
     return False
 
 
-def _start(model: Model, options: Options) -> BaseProcess:
+def _start(model: Model, options: Options) -> tuple[Any, BaseProcess]:
+    """The pipe brings a CodegenError, or just closes. After a crash the parent tries for itself."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
     def work() -> None:
         with contextlib.suppress(Exception, KeyboardInterrupt):
-            make_solver(model, options)
+            try:
+                make_solver(model, options)
+            except CodegenError as error:
+                sender.send(error)
 
-    process = multiprocessing.get_context("fork").Process(target=work)
-    with warnings.catch_warnings():
+    process = context.Process(target=work)
+    with sender, warnings.catch_warnings():
         # The only other threads are those of BLAS, which prepares for a fork itself.
         warnings.simplefilter("ignore", DeprecationWarning)
         process.start()
-    return process
+    return receiver, process

@@ -117,7 +117,8 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
         manifest = json.loads(path.read_bytes())
         inside = all(
-            (folder / name).resolve().is_relative_to(folder.resolve()) for name in manifest["files"]
+            (folder / name).resolve().is_relative_to(folder.resolve()) and isinstance(hashes, list)
+            for name, hashes in manifest["files"].items()
         )
         listed = all(
             name in manifest["files"] for own in manifest["solvers"].values() for name in own

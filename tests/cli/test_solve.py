@@ -1,0 +1,57 @@
+"""solve and bench"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+OPTIMUM = -189.020158
+INFEASIBLE = """from codegen.cli.loading import load_problem
+problem = load_problem("enzyme")
+problem.subject_to(problem["s"] >= 100, at="end", name="enough")
+"""
+
+
+def test_solve_gives_json_csv_and_a_plot(cli):
+    code, out, _ = cli("solve", "enzyme", "--json", "--csv", "a.csv", "--plot", "a.png")
+    found = json.loads(out)
+    assert (code, found["status"], found["passed"]) == (0, "ok", True)
+    assert (found["formulation"], found["backend"]) == ("lifted", "embedded")
+    assert found["replayed_objective"] == pytest.approx(OPTIMUM, rel=1e-7)
+    table = np.genfromtxt("a.csv", delimiter=",", names=True)
+    assert table["s"].tolist() == found["values"]["s"]
+    assert table["u"][:-1].tolist() == found["values"]["u"]
+    assert table["t"][-1] == 5
+    assert Path("a.png").stat().st_size > 10_000
+
+
+def test_set_and_the_jump_onto_the_manifold(cli):
+    found = json.loads(cli("solve", "enzyme", "--set", "s=3", "--set", "eps=1e-8", "--json").out)
+    assert found["jump"]["c"] == pytest.approx(3 / (3 + 1) - 0.5, abs=1e-6)
+    assert "jump onto manifold  c +0.25" in cli("solve", "enzyme", "--set", "s = 3").out
+
+
+def test_a_solution_that_the_full_model_contradicts_fails(cli):
+    code, out, err = cli("solve", "enzyme", "--set", "eps=2", "--set", "c=0", "--json")
+    assert (code, json.loads(out)["status"], json.loads(out)["passed"]) == (1, "ok", False)
+    assert "the full model gives" in err
+
+
+def test_a_failed_solve_names_its_cause_and_writes_no_file(cli):
+    Path("p.py").write_text(INFEASIBLE)
+    options = ["--backend", "ipopt", "--formulation", "full", "--intervals", 5]
+    code, out, err = cli("solve", "p.py", *options, "--json", "--csv", "a.csv")
+    assert (code, json.loads(out)["status"]) == (1, "infeasible")
+    assert "enough" in err
+    assert not Path("a.csv").exists()
+
+
+def test_bench_times_the_problem_as_set_and_states_the_machine(cli):
+    found = json.loads(cli("bench", "enzyme", "--repeats", 50, "--set", "s=2", "--json").out)
+    solved = json.loads(cli("solve", "enzyme", "--set", "s=2", "--json").out)
+    assert (found["objective"], found["repeats"]) == (solved["objective"], 50)
+    assert 0 < found["median"] <= found["p99"] <= found["worst"]
+    text = cli("bench", "enzyme", "--repeats", 5).out
+    assert all(found[key] and found[key] in text for key in ("cpu", "compiler", "flags"))
+    assert "-O3" in found["flags"]

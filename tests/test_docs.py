@@ -1,0 +1,38 @@
+"""The manual's examples run: each page top to bottom, in one namespace and one empty folder."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from codegen.cli.app import run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^(?:\S*/)?python3? -m codegen (.*)", re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    """Of an sh block, the lines that call this program are run."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
+    for block in BLOCK.finditer(text):
+        if block[1] == "python":
+            padding = "\n" * text.count("\n", 0, block.start(2))  # For the page's line numbers.
+            exec(compile(padding + block[2], str(page), "exec"), namespace)
+        else:
+            for line in COMMAND.findall(block[2].replace("\\\n", " ")):
+                assert run(shlex.split(line, comments=True)) == 0, line
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text("utf-8"))
+        for target in re.findall(r"\]\((?!\w+:)([^)#]+)", prose):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"

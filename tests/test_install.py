@@ -1,0 +1,57 @@
+"""The package as users install it, outside the checkout. It downloads, so it runs with CI=true."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.generated.tools import ROOT, run
+
+pytestmark = pytest.mark.skipif(os.environ.get("CI") != "true", reason="set CI=true to run it")
+
+
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed") / "a venv"
+    run(sys.executable, "-m", "venv", folder)
+    return folder / "bin" / "python"
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.setenv("PATH", os.defpath)  # Without the checkout's cmake and ninja.
+
+
+def install_and_build(python, *what):
+    run(python, "-m", "pip", "uninstall", "--yes", "sim-codegen")
+    run(python, "-m", "pip", "install", "--no-compile", *what)
+    assert str(python.parents[1]) in run(python, "-c", "import codegen; print(codegen.__file__)")
+    report = json.loads(run(python, "-m", "codegen", "build", "enzyme", "--json"))
+    for solver in report["solvers"]:
+        assert solver["replayed_objective"] == pytest.approx(-189.020158, rel=1e-5)
+    return [solver["backend"] for solver in report["solvers"] if solver["passed"]], report["notes"]
+
+
+def test_from_a_wheel(python, tmp_path):
+    run(python, "-m", "pip", "wheel", "--no-deps", ROOT)
+    backends, _ = install_and_build(python, *tmp_path.glob("*.whl"))
+    assert backends == ["embedded", "embedded", "acados", "acados"]
+
+
+def test_from_a_git_url(python):
+    backends, _ = install_and_build(python, f"git+{ROOT.as_uri()}")
+    assert backends == ["embedded", "embedded", "acados", "acados"]
+
+
+def test_where_there_is_no_acados_wheel(python):
+    run(python, "-m", "pip", "install", "hatchling")
+    backends, notes = install_and_build(python, "--no-build-isolation", ROOT)
+    assert backends == ["embedded", "embedded"]
+    assert ["no acados wheel" in note for note in notes] == [True]
+    command = [python, "-m", "codegen", "build", "enzyme", "--backend", "acados"]
+    asked = subprocess.run(command, capture_output=True, text=True)
+    assert (asked.returncode, "no acados wheel" in asked.stderr) == (2, True)
