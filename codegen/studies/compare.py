@@ -2,6 +2,7 @@
 
 import logging
 import statistics
+import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -110,8 +111,10 @@ def compare(
 
 def median_time(solve: Callable[[], float], first: float, seconds: float) -> float:
     """`solve` gives the time of one cold solve, as `first` was. It is repeated for `seconds`."""
-    repeats = min(int(seconds / max(first, 1e-9)), _MOST_REPEATS)
-    return statistics.median([first, *(solve() for _ in range(repeats))])
+    times, deadline = [first], time.perf_counter() + seconds
+    while len(times) < _MOST_REPEATS and time.perf_counter() + first < deadline:
+        times.append(solve())
+    return statistics.median(times)
 
 
 def _entry(

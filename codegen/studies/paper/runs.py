@@ -5,6 +5,7 @@ import logging
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from codegen.backends.exchange import Request
 from codegen.backends.ipopt.engine import IpoptEngine
 from codegen.errors import CodegenError, SolveError
 from codegen.model.model import Model
@@ -13,7 +14,7 @@ from codegen.reduction.dynamics import full_dynamics, slow_dynamics
 from codegen.reduction.manifolds import parse_method
 from codegen.reduction.selection import choose_split
 from codegen.runtime.interface import describe
-from codegen.runtime.solution import Solution
+from codegen.runtime.solution import Solution, make_solution
 from codegen.runtime.solver import Solver
 from codegen.studies.compare import Make, median_time
 from codegen.studies.paper.published import SETUPS, Setup
@@ -21,7 +22,7 @@ from codegen.studies.replay import Replay, replay_model
 from codegen.studies.survey import survey
 from codegen.transcription.transcribe import transcribe
 
-_TIMING_SECONDS = 1.0
+_TIMING_SECONDS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +84,15 @@ def run_on_ipopt(model: Model, setup: Setup, timing: float = _TIMING_SECONDS) ->
     stages = transcribe(dynamics, known, paper=paper, radau_stages=setup.radau_stages, steps=1)
     engine = IpoptEngine(stages, nested=setup.formulation != "lifted" and not setup.collocation)
     keys = ("formulation", "backend", "manifold", "scheme")
-    solver = Solver(describe(stages, known, **{key: getattr(setup, key) for key in keys}), engine)
+    interface = describe(stages, known, **{key: getattr(setup, key) for key in keys})
 
     def again() -> float:
-        solver.solve()
+        engine.solve(Request())
         return engine.ipopt_seconds
 
-    try:
-        solution = solver.solve()
-    except SolveError as error:
-        return Run(setup, failure=str(error))
+    solution = make_solution(engine.solve(Request()), interface, Request())
+    if not solution.success:
+        return Run(setup, failure=solution.message)
     seconds = median_time(again, engine.ipopt_seconds, timing)
     return Run(setup, solution, replay_model(model, solution), seconds, engine.size)
 

@@ -42,11 +42,13 @@ def plot_comparison(comparison: Comparison) -> "Figure":
     }
     shown, note = shown_names(first.solution, errors)
     labels = [panel_label((reduced or curves)[0].solution, name) for name in shown]
-    labels.append("state error, beside its replay")
-    if reduced:
-        labels.append("phase plane")
+    labels.append("relative state error, against replay")
     if len(curves) > 1 and model.controls:
-        labels.append("control error, beside the optimum")
+        labels.append(
+            f"relative control error, against {first.solution.interface.manifold or 'full'}"
+        )
+    if reduced:
+        labels.append("phase plane, manifolds")
     figure, grid = panels(f"{model.name}: solutions and what they miss{note}", labels)
 
     for curve in curves:
@@ -54,9 +56,9 @@ def plot_comparison(comparison: Comparison) -> "Figure":
             draw(axes, curve.solution.t, curve.solution[name], **curve.style)
         _draw_errors(grid[len(shown)], curve, curve.replay, _predicted(curve))
         if curve is not first and model.controls:
-            _draw_errors(grid[-1], curve, first.solution, names(model.controls))
+            _draw_errors(grid[len(shown) + 1], curve, first.solution, names(model.controls))
     if reduced:
-        _draw_phase_plane(grid[len(shown) + 1], model, first, reduced)
+        _draw_phase_plane(grid[-1], model, first, reduced)
     return finish(figure)
 
 
@@ -67,9 +69,12 @@ def _curves(comparison: Comparison) -> list[_Curve]:
         if entry.solution is None or entry.replay is None or entry.manifold in curves:
             continue
         k = sum(method is not None for method in curves)
-        style = {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
+        style: dict[str, Any] = {
+            "color": COLOURS[k % len(COLOURS)],
+            "linestyle": _DASHES[k % len(_DASHES)],
+        }
         if entry.manifold is None:
-            style = {"color": "0.72", "linewidth": "4.5"}
+            style = {"color": "0.72", "linewidth": 4.5}
         label = f"{entry.manifold or 'full'}{' (poor)' * (entry.verdict == 'poor')}"
         curves[entry.manifold] = _Curve(entry.solution, entry.replay, style | {"label": label})
     return list(curves.values())
@@ -123,7 +128,6 @@ def _draw_phase_plane(axes: "Axes", model: Model, first: _Curve, reduced: list[_
                         labels[y]
                     ]
         axes.plot(samples.states[x], points, **curve.style)
-    axes.set_title("phase plane: full model and manifolds", fontsize="medium")
     axes.set_xlabel(shortened(labels[x]), parse_math=False)
     axes.set_ylabel(shortened(labels[y]), parse_math=False)
 
