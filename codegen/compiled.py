@@ -21,7 +21,7 @@ from codegen.runtime.artifact import Artifact, compile_artifact
 from codegen.runtime.interface import Interface
 from codegen.runtime.solver import Check, Solver
 from codegen.studies.check import check_solver
-from codegen.studies.perturbation import count_failures
+from codegen.studies.perturbation import Trouble, measure_trouble
 from codegen.toolchain import cache
 from codegen.toolchain.compiler import Compiler, find_compiler, processor
 from codegen.transcription.stages import StageProblem
@@ -97,15 +97,15 @@ def _climb(
     changes: list[Files],
     compile_with: Callable[[Files], Artifact],
 ) -> Artifact:
-    """The first variant that solves every trial case, or else the one that fails least."""
-    tried: list[tuple[tuple[bool, int], Artifact]] = []
+    """The first variant that solves its trial cases readily, or else the best one."""
+    tried: list[tuple[Trouble, Artifact]] = []
     for rung, change in enumerate([{}, *changes]):
         built = compile_with(change) if change else first
         # A path that is loaded once stays that library, so each variant gets a folder of its own.
         folder = shutil.copytree(built.folder, built.folder.with_name(f"rung-{rung}"))
         artifact = replace(built, folder=folder)
-        failures = count_failures(Solver(interface, artifact))
-        if not any(failures):
+        trouble = measure_trouble(Solver(interface, artifact))
+        if trouble.negligible:
             return artifact
-        tried.append((failures, artifact))
+        tried.append((trouble, artifact))
     return min(tried, key=lambda pair: pair[0])[1]

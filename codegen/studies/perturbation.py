@@ -1,28 +1,48 @@
-"""Does a solver still converge when its initial state is a little different?"""
+"""How a solver fares on its problem, and from slightly different initial states."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from codegen.errors import SolveError
+from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Solver
 
-_CASES = 4
+_VARIATIONS = 4
 _SPREAD = 0.1
+_FEW_ITERATIONS = 25
 
 
-def count_failures(solver: Solver) -> tuple[bool, int]:
-    """Whether the problem itself is left unsolved, and how many seeded variations of it are."""
-    try:
-        nominal = solver.solve()
-    except SolveError as error:
-        return error.status == "not_converged", 0
-    generator, failures = np.random.default_rng(0), 0
-    for _ in range(_CASES):
-        initial = {
+class Trouble(NamedTuple):
+    """Less is better, in this order. It holds no time, so that builds are repeatable."""
+
+    unsolved: bool
+    failed_variations: int
+    iterations: int  # Of the slowest case.
+
+    @property
+    def negligible(self) -> bool:
+        return self <= (False, 0, _FEW_ITERATIONS)
+
+
+def measure_trouble(solver: Solver) -> Trouble:
+    nominal, generator = _outcome(solver, {}), np.random.default_rng(0)
+    cases = [
+        {
             name: nominal[name][0] * (1 + generator.uniform(-_SPREAD, _SPREAD))
             for name in solver.interface.states
         }
-        try:
-            solver.solve(initial)
-        except SolveError as error:
-            failures += error.status == "not_converged"  # Other failures are the case's own.
-    return False, failures
+        for _ in range(_VARIATIONS if nominal.success else 0)
+    ]
+    solutions = [nominal, *(_outcome(solver, initial) for initial in cases)]
+    # Other failures, such as infeasibility, are the case's own.
+    failed = [solution.status == "not_converged" for solution in solutions]
+    iterations = max((solution.iterations for solution in solutions if solution.success), default=0)
+    return Trouble(failed[0], sum(failed[1:]), iterations)
+
+
+def _outcome(solver: Solver, initial: dict[str, float]) -> Solution:
+    try:
+        return solver.solve(initial)
+    except SolveError as error:
+        return error.solution

@@ -2,16 +2,11 @@
 
 #include "bridge.h"
 
-#ifdef TUNING
-#include <stdlib.h>
-#include <stdio.h>
-static double tune(const char *n, double d) { const char *v = getenv(n); return v ? atof(v) : d; }
-#define TUNE(n, d) tune(n, d)
-#else
-#define TUNE(n, d) (d)
-#endif
-
 #define REMEMBERED_POINTS 4
+
+typedef struct {
+    double objective, infeasibility;
+} standing;
 
 typedef struct {
     ocp_bridge *ocp;
@@ -21,7 +16,5 @@ typedef struct {
     double damping, applied_damping; /* The Levenberg-Marquardt term: wanted, and in the QP. */
     double relief;                   /* The factor by which the next good step lowers it. */
     double best_residual;
-    struct {
-        double objective, infeasibility;
-    } recent[REMEMBERED_POINTS];
+    standing recent[REMEMBERED_POINTS];
 } backend;

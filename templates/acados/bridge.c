@@ -13,7 +13,6 @@
 #include "acados/ocp_qp/ocp_qp_hpipm.h"
 #include "blasfeo_d_aux.h"
 
-
 #define PREPARATION_PHASE 1
 #define NEWTON_TOLERANCE 1e-5
 #define ROUNDING_ALLOWANCE 30
@@ -72,7 +71,7 @@ ocp_bridge *OCP(open)(void)
     }
     ocp->capsule = c;
     set_option(c, "rti_phase", &(int){PREPARATION_PHASE});
-    if (OCP(acados_update_qp_solver_cond_N)(c, getenv("BLOCK") ? (OCP_INTERVALS + atoi(getenv("BLOCK")) - 1) / atoi(getenv("BLOCK")) : OCP(settings).qp_stages) || !(ocp->pristine = malloc(state_bytes(c)))) {
+    if (OCP(acados_update_qp_solver_cond_N)(c, OCP(settings).qp_stages) || !(ocp->pristine = malloc(state_bytes(c)))) {
         OCP(close)(ocp);
         return NULL;
     }
@@ -147,7 +146,6 @@ static bool solution_is_finite(const ocp_bridge *ocp)
     }
     return isfinite(sum);
 }
-#include <stdio.h>
 
 /* The status of HPIPM will not do: with no limit in force, it is success whatever the Hessian. */
 static double qp_residual(const ocp_nlp_memory *memory)
@@ -162,16 +160,6 @@ qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int 
     const capsule *c = ocp->capsule;
     static const char *const TOLERANCES[] = {"qp_tol_stat", "qp_tol_eq", "qp_tol_ineq", "qp_tol_comp"};
     for (int i = 0; i < 4; i++) set_option(c, TOLERANCES[i], &tolerance);
-#ifdef TUNING
-#define T(n, d) (getenv(n) ? atof(getenv(n)) : d)
-    set_option(c, "qp_t_min", &(double){tolerance * T("TMIN", 0) + 1e-16});
-    set_option(c, "qp_lam_min", &(double){T("LMIN", 1e-16)});
-    set_option(c, "qp_t_lam_min", &(int){T("TLM", 2)});
-    set_option(c, "qp_split_step", &(int){T("SPLIT", 1)});
-    set_option(c, "qp_tau_min", &(double){tolerance * T("TAU", 0) + 1e-16});
-    set_option(c, "qp_tol_comp", &(double){tolerance * T("TC", 1)});
-    set_option(c, "qp_tol_stat", &(double){tolerance * T("TS", 1)});
-#endif
     set_option(c, "qp_mu0", &barrier);
     set_option(c, "qp_iter_max", &most_iterations);
 
@@ -180,9 +168,6 @@ qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int 
     qp->evaluate(qp, c->nlp_dims->qp_solver, memory->qp_in, memory->qp_out,
                                   ((ocp_nlp_sqp_rti_opts *)c->nlp_opts)->nlp_opts->qp_solver_opts, memory->qp_solver_mem,
                                   ((ocp_nlp_sqp_rti_workspace *)c->nlp_solver->work)->nlp_work->qp_work);
-#ifdef TUNING
-    if (getenv("TRACE")) printf("      qp %.1e it %d tol %.1e t %.0f us\n", qp_residual(memory), ((qp_info*)memory->qp_out->misc)->num_iter, tolerance, 1e6*((qp_info*)memory->qp_out->misc)->total_time);
-#endif
     if (solution_is_finite(ocp)) return qp_residual(memory) <= ROUNDING_ALLOWANCE * tolerance ? QP_SOLVED : QP_FAILED;
     /* BLASFEO multiplies stale memory by zero, so NaN would outlive this solve. */
     memcpy(c->nlp_solver->mem, ocp->pristine, state_bytes(c));

@@ -6,9 +6,17 @@
 
 #define MOST_LANES 8
 
+/* The attempts of a cold solve, in their order. The first two give up early. */
+typedef enum {
+    SIMULATED,     /* From the states that the nominal controls lead to. */
+    HELD_STATE,    /* From a constant state, for where that simulation strays far. */
+    CAREFUL,       /* Simulated, damped, and with feasibility restored whenever it is stuck. */
+    FEASIBLE_FIRST /* The same, but it begins by restoring feasibility. */
+} manner;
+
 typedef struct {
     int qp_stages; /* After partial condensing. */
-    bool careful;  /* A cold solve skips its quick attempt. */
+    manner first;
 } ocp_settings;
 
 /* One node, in the memory of acados. Its variables are the controls and then the states. Its

@@ -81,7 +81,7 @@ static void settle_rows(const solver *s, block *b)
         const mask counts = WHERE(b->active[r] != 0.0);
         const vec distance = row_distance(s, b, r), slack = ROWS[r].equality ? ZERO : vmax(distance, ZERO);
         b->now.slack[r] = choose(counts, slack, ONE);
-        b->now.dual[r] = only(counts, is_elastic(s, r) ? (slack - distance) / s->elasticity : b->now.dual[r]);
+        if (is_elastic(s, r)) b->now.dual[r] = only(counts, (slack - distance) / s->elasticity);
     }
 }
 
@@ -91,7 +91,9 @@ static bool evaluate(solver *s, bool handing_over)
     s->at.finite = false;
     for (int index = 0; index < BLOCKS; index++) {
         block *b = &s->blocks[index];
-        if (!linearize_block(s, b, TUNE("HESS", 0))) return false;
+        for (int r = 0; r < N_ROWS; r++) b->now.dual[r] *= b->active[r];
+        /* Curvature carries the gradient along with the correction; without it, that lags a step. */
+        if (!linearize_block(s, b, handing_over)) return false;
         settle_rows(s, b);
         if (handing_over) hand_over_parameters(s, b, index * LANES);
     }

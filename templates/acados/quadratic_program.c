@@ -2,12 +2,14 @@
  * `measure` found, so a solution satisfies those even where the integrator of acados stopped
  * short; it therefore gives steps of the costates, not their values. */
 
-#define QUICK_NEWTON_STEPS TUNE("QN", 1)
+#define QUICK_NEWTON_STEPS 1
 #define CAREFUL_NEWTON_STEPS 12
-#define MOST_QP_ITERATIONS TUNE("QPI", 40)
+#define MOST_QP_ITERATIONS 40#define CLEARLY_ACTIVE 100 /* The least ratio of a row's dual to its distance. */
+#define MOST_PINNING 30
+
 /* An equality has no interior for HPIPM to work in. It enters as in the method of multipliers,
  * with a penalty that acts on the step only. */
-#define EQUALITY_WEIGHT TUNE("EQ", 1e7)
+#define EQUALITY_WEIGHT 1e7
 
 typedef struct {
     int node, limit; /* The limit is -1 where the row does not count. */
@@ -137,9 +139,9 @@ static void pin_active_rows(solver *s)
     for (int k = 0; k <= INTERVALS; k++) {
         for (int r = 0; r < N_ROWS; r++) {
             const row_place place = locate_row(s, r, k);
-            const double dual = AT(s, k, now.dual[r]), reach = fabs(place.distance) + TUNE("PINEPS", 1e-4);
-            if (place.limit >= 0 && !ROWS[r].equality && !is_elastic(s, r) && dual > TUNE("ACTR", 100) * reach)
-                OCP(add_curvature)(s->backend.ocp, place.node, place.limit, smaller(dual / reach, TUNE("PIN", 30)));
+            const double dual = AT(s, k, now.dual[r]), reach = fabs(place.distance) + 1e-4;
+            if (place.limit >= 0 && !ROWS[r].equality && !is_elastic(s, r) && dual > CLEARLY_ACTIVE * reach)
+                OCP(add_curvature)(s->backend.ocp, place.node, place.limit, smaller(dual / reach, MOST_PINNING));
         }
     }
 }
@@ -152,7 +154,7 @@ static bool solve_qp(solver *s, double tolerance, double barrier)
     load_initial_state(s);
     const double more = a->damping - a->applied_damping;
     if (more != 0) OCP(add_damping)(a->ocp, more);
-    if ((a->nonconvex || TUNE("PINALL", 0)) && !a->pinned) pin_active_rows(s);
+    if (a->nonconvex && !a->pinned) pin_active_rows(s);
     a->applied_damping = a->damping;
     const qp_outcome result = OCP(solve_qp)(a->ocp, tolerance, barrier, MOST_QP_ITERATIONS);
     a->linearized = result != QP_NOT_FINITE;

@@ -1,6 +1,9 @@
 /* Where the iteration starts, what is tried when it is stuck, and the real-time iteration. */
 
-#define START_MARGIN TUNE("PUSH", 1e-2)
+#define START_MARGIN 1e-2
+#define QUICK_ITERATIONS 30
+#define CAREFUL_ITERATIONS 150
+#define MOST_RESTORATIONS 2
 #define LEAST_VIOLATION 1e-6 /* One that cannot be brought below this is infeasibility. */
 #define FARTHEST_FEEDBACK 0.5 /* The scaled distance from the prediction that one QP may bridge. */
 
@@ -26,7 +29,7 @@ static ending reduce_violation(solver *s)
     s->elasticity = 1;
     simulate(s, INTERVALS);
     ending end = STUCK;
-    if (start_afresh(s, TUNE("DR", 1e-2))) end = iterate_sqp(s, 100, larger(LEAST_VIOLATION, TUNE("ENOUGH", 1e-4) * smaller(1, s->at.violation)));
+    if (start_afresh(s, 1e-2)) end = iterate_sqp(s, 100, larger(LEAST_VIOLATION, 1e-4 * smaller(1, s->at.violation)));
     s->cost_weight = 1;
     s->elasticity = 0;
     return end;
@@ -40,33 +43,31 @@ static bool guess(solver *s, int intervals)
     return simulate(s, intervals);
 }
 
-/* A quick attempt starts from a constant state, a careful one from a simulation. */
-static status attempt(solver *s, bool careful)
+static status attempt(solver *s, manner how)
 {
-    s->backend.careful = careful;
-    const double damping = careful ? TUNE("DC", 1e-1) : TUNE("DQ", 0);
-    const bool simulated = (careful || TUNE("SIM", 0)) && guess(s, INTERVALS) && start_afresh(s, damping);
-    if (!simulated) {
+    const bool careful = s->backend.careful = how >= CAREFUL;
+    const double damping = careful ? 0.1 : 0;
+    if (how == HELD_STATE || !guess(s, INTERVALS) || !start_afresh(s, damping)) {
         guess(s, 1);
         push_inside(s, START_MARGIN, 0);
         if (!start_afresh(s, damping)) return STATUS(NOT_FINITE);
     }
 
-    for (int restorations = careful ? 3 : 0;; restorations--) {
-        ending end = iterate_sqp(s, careful ? 200 : TUNE("QIT", 50), 0);
-        if (end == SOLVED) return STATUS(OK);
-        if (end == RUNNING_AWAY && s->at.primal < 1e-3 * s->at.largest_variable) return STATUS(UNBOUNDED);
-        if (end != OUT_OF_BUDGET && restorations > 0) end = reduce_violation(s);
-        if (end == OUT_OF_BUDGET) return STATUS(BUDGET_SPENT);
+    const int most_iterations = careful ? CAREFUL_ITERATIONS : QUICK_ITERATIONS;
+    ending end = how == FEASIBLE_FIRST ? STUCK : iterate_sqp(s, most_iterations, 0);
+    for (int restorations = 0; careful && end == STUCK && restorations < MOST_RESTORATIONS; restorations++) {
+        end = reduce_violation(s);
         if (end == SOLVED && s->at.violation > LEAST_VIOLATION) return STATUS(INFEASIBLE);
-        if (restorations == 0 || !start_afresh(s, 1)) return STATUS(NOT_CONVERGED);
+        if (end != OUT_OF_BUDGET) end = start_afresh(s, 1) ? iterate_sqp(s, most_iterations, 0) : STUCK;
     }
+    if (end == RUNNING_AWAY && s->at.primal < 1e-3 * s->at.largest_variable) return STATUS(UNBOUNDED);
+    return end == SOLVED ? STATUS(OK) : end == OUT_OF_BUDGET ? STATUS(BUDGET_SPENT) : STATUS(NOT_CONVERGED);
 }
 
 /* The damping of the last solve stays, as the curvature will be much the same. */
 static bool resume(solver *s)
 {
-    s->backend.careful = OCP(settings).careful;
+    s->backend.careful = OCP(settings).first >= CAREFUL;
     push_inside(s, 0, N_STATES - N_FREE);
     return evaluate(s, true);
 }
@@ -79,10 +80,10 @@ static status backend_solve(solver *s, bool warm)
         if (end == SOLVED) return STATUS(OK);
         if (end == OUT_OF_BUDGET) return STATUS(BUDGET_SPENT);
     }
-    const status first = attempt(s, OCP(settings).careful || TUNE("CAREFUL", 0));
-    if (first == STATUS(OK) || first == STATUS(BUDGET_SPENT)) return first;
-    if (!OCP(settings).careful) return attempt(s, true);
-    return first;
+    for (manner how = OCP(settings).first;; how++) {
+        const status result = attempt(s, how);
+        if (how == FEASIBLE_FIRST || (result != STATUS(NOT_CONVERGED) && result != STATUS(INFEASIBLE))) return result;
+    }
 }
 
 static bool backend_prepare(solver *s)
@@ -96,13 +97,12 @@ static status backend_feedback(solver *s)
 {
     if (load_initial_state(s) > FARTHEST_FEEDBACK) return backend_solve(s, false);
     s->info.iterations++;
-    while (!solve_qp(s, TOLERANCE, 1e-3))
+    while (!solve_qp(s, TOLERANCE, 0.01))
         if (!raise_damping(&s->backend) || s->backend.damping > 1) return backend_solve(s, false);
     adapt_damping(&s->backend, 1);
 
     /* The report is that of the linear model; the next preparation evaluates the new iterate. */
     move(s, 1, 1);
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) memset(b->hessian, 0, sizeof b->hessian);
     follow_linear_model(s, 1);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) settle_rows(s, b);
     measure(s);
