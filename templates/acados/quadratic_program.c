@@ -4,7 +4,8 @@
 
 #define QUICK_NEWTON_STEPS 1
 #define CAREFUL_NEWTON_STEPS 12
-#define MOST_QP_ITERATIONS 40#define CLEARLY_ACTIVE 100 /* The least ratio of a row's dual to its distance. */
+#define MOST_QP_ITERATIONS 40
+#define CLEARLY_ACTIVE 100 /* The least ratio of a row's dual to its distance. */
 #define MOST_PINNING 30
 
 /* An equality has no interior for HPIPM to work in. It enters as in the method of multipliers,
