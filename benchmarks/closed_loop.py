@@ -78,7 +78,8 @@ def _compare(problem: codegen.Problem) -> None:
             times = [f"{1e6 * figure:.1f}" for figure in figures[label]]
             quality = [f"{one.cost:.7g}", f"{one.violation:.0e}", one.failures]
             rows.append([scenario, label, *times, *quality])
-        rows.append([scenario, "ratio", *(f"{x:.3g}" for x in np.divide(*figures.values()))])
+        ratios = (theirs / ours for theirs, ours in zip(*figures.values(), strict=True))
+        rows.append([scenario, "ratio", *(f"{ratio:.3g}" for ratio in ratios)])
     print(f"### {problem.name}, {problem.intervals} intervals\n\nacados: {describe(peer.setup)}\n")
     columns = [f"{part.capitalize()}, {figure}" for part in _PARTS for figure in ("median", "p99")]
     report.table(["Loop", "Controller", *columns, "Cost", "Violation", "Failed steps"], rows)

@@ -26,9 +26,13 @@ class Plant:
     ) -> None:
         self.model, self.times = model, times
         self._parameters = np.empty((len(model.parameters), len(times)))
+        self._varying: dict[str, Array] = {}
         for row, item in zip(self._parameters, model.parameters, strict=True):
             own = Profile(item.values, (model.grid * model.horizon)[: len(item.values)])
-            row[:] = profiles.get(item.name, own).at(times, times[1])
+            profile = profiles.get(item.name, own)
+            row[:] = profile.at(times, times[1])
+            if len(profile.values) > 1:
+                self._varying[item.name] = row
         defaults = model.initial_state(self._parameters[:, 0], _NO_FREE).tolist()
         self.state = dict(zip(names(model.states), defaults, strict=True)) | dict(initial)
         self._integrator = Integrator(model, FRACTIONS)
@@ -73,10 +77,9 @@ class Plant:
         reported = nodes.evaluate(model, column(value for _, value in model.reported))
         columns = dict(zip((name for name, _ in model.reported), reported, strict=True))
         columns |= dict(zip(names(model.controls), controls, strict=True))
-        varying = zip(names(model.parameters), self._parameters, strict=True)
         return {
             "t": self.times,
-            "columns": columns | {name: row for name, row in varying if np.ptp(row) > 0},
+            "columns": columns | self._varying,
             "objective": float(path.cost[-1])
             + final
             + penalties
