@@ -1,4 +1,4 @@
-"""Build hook: puts the C templates and a private copy of acados into the wheel."""
+"""Build hook: puts the C templates, the licences and a private copy of acados into the wheel."""
 
 import importlib.util
 import shutil
@@ -39,6 +39,7 @@ class BundleHook(BuildHookInterface):
         self.staging = tempfile.TemporaryDirectory()
         if version != "editable":
             build_data["force_include"]["templates"] = "codegen/_templates"
+            build_data["force_include"]["licenses"] = "codegen/_licenses"  # For exported projects.
             build_data["force_include"]["licenses"] = "codegen/_licenses"
         spec = importlib.util.find_spec("acados")
         if spec is None or spec.origin is None:
