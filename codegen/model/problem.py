@@ -282,7 +282,8 @@ class Problem:
     def _new_symbol(self, name: str) -> ca.SX:
         if values.text(name, "A name") in self:
             raise InputError(f"The name {name!r} is declared twice; rename one of the two.")
-        return ca.SX.sym(name)
+        # CasADi reads a name that starts with a bracket, such as [ATP], as a list of names.
+        return ca.SX.sym(f" {name}" if name.startswith("[") else name)
 
     def _variable(
         self, name: str, lower: Any, upper: Any, scale: Any, guess: Any
@@ -303,7 +304,7 @@ class Problem:
     def _state_name(self, state: Any) -> str:
         symbol = self[state] if isinstance(state, str) else state
         if isinstance(symbol, ca.SX) and symbol.is_scalar() and symbol.is_symbolic():
-            item = self._declared.get(symbol.name())
+            item = self._declared.get(symbol.name()) or self._declared.get(symbol.name()[1:])
             if isinstance(item, State) and ca.is_equal(item.symbol, symbol):
                 return item.name
         raise InputError(f"ode needs a state of this problem first, and {state} is not one.")
