@@ -129,7 +129,8 @@ class BoundaryValueProblem:
         )
         limit_sizes = limited.reshape(-1, len(sizes)).max(axis=1)
         limit_sizes[limit_sizes == 0] = 1.0
-        data = [*fibre.inputs, interval, bend[:, fast].max(), sizes, row_sizes, limit_sizes]
+        scales = bend[:, fast].max(), sizes, row_sizes, limit_sizes
+        data = np.concatenate([np.ravel(part) for part in (*fibre.inputs, interval, *scales)])
 
         arrival = fibre.held / (np.abs(fibre.rows) @ sizes[:n])
         fixed = np.append(np.zeros(self._n_equations), arrival)
@@ -143,7 +144,7 @@ class BoundaryValueProblem:
             (lower, upper),
         ):
             start = (path / sizes[:, None]).T.ravel()
-            found, stats = run_ipopt(self._solver, x0=start, p=np.hstack(data), lbg=low, ubg=high)
+            found, stats = run_ipopt(self._solver, x0=start, p=data, lbg=low, ubg=high)
             g = found["g"].full().ravel()
             feasible = (lower - _FEASIBLE <= g).all() and (g <= upper + _FEASIBLE).all()
             if feasible and stats["return_status"] in _CONVERGED:

@@ -61,7 +61,7 @@ class PointFinder:
         """Which states the point depends on."""
         rates = np.array(ca.DM(self._field.sparsity_out(1), 1))[self._unknown]
         pattern = np.vstack([np.array(ca.DM(self._psi.sparsity_out(1), 1)), rates])
-        return pattern.any(axis=0)[: len(self.model.states)]
+        return pattern[:, : len(self.model.states)].sum(axis=0) > 0
 
     def __call__(self, fibre: Fibre, guess: Array) -> Array:
         """The point of `fibre` on the branch that `guess` relaxes to, if that is within bounds."""

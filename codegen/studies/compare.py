@@ -155,16 +155,14 @@ def _judged(entry: Entry, reference: Entry | None) -> Entry:
     if entry.solution is None or entry.replay is None:
         return entry
     known, best = entry.solution.interface, None if reference is None else reference.replay
-    faults, notes = [], []
+    faults, notes, violations = [], [], entry.replay.violations
     if best is not None:
         loss = entry.replay.objective - best.objective
         relative = loss / max(abs(best.objective), 1e-3 * known.cost_size)
         entry = replace(entry, loss=loss, relative_loss=relative)
         if relative > LOSS_TOLERANCE:
             faults.append(f"its controls cost {100 * relative:.2g}% more than the full optimum")
-    for i, (broken, size) in enumerate(
-        zip(entry.replay.violations, known.limit_sizes, strict=True)
-    ):
+    for i, (broken, size) in enumerate(zip(violations, known.limit_sizes, strict=True)):
         allowed = VIOLATION_TOLERANCE * size
         if broken.at_nodes <= allowed < broken.amount:
             text = (

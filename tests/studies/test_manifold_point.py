@@ -69,7 +69,12 @@ def test_order_of_zdp_on_the_slow_state_of_davis_skodje(m):
     ("problem", "values", "exact", "intervals"),
     [
         (davis_skodje(), {"x": 2.0, "g": 10.0}, 2 / 3, [0.1, 0.3, 0.6, 1.2]),
-        (enzyme.problem, {"s": 1.5, "u": 0, "eps": 0.02}, henri_series(1.5, 0.02), [0.005, 0.02, 0.05]),
+        (
+            enzyme.problem,
+            {"s": 1.5, "u": 0, "eps": 0.02},
+            henri_series(1.5, 0.02),
+            [0.005, 0.02, 0.05],
+        ),
     ],
     ids=["davis-skodje", "henri"],
 )

@@ -25,15 +25,19 @@ ONE_AT_A_TIME = threading.Lock()  # Neither CasADi's symbols nor MUMPS are safe 
 class IpoptEngine:
     """With `nested`, a root finder solves for each interval's unknowns inside every evaluation.
 
-    Otherwise they are variables of the program. That form also serves programs too large to nest,
-    and is the fallback of a failed nested run.
+    Otherwise they are variables of the program. That form also serves programs too large to nest.
+    Each form is the fallback of the other.
     """
 
     def __init__(self, stages: StageProblem, nested: bool) -> None:
         self.stages = stages
         self._interval = discretize(stages)
         operations = self._interval.function(self._interval.equations).n_instructions()
-        self.nested = nested and stages.model.intervals * operations <= _MOST_NESTED_WORK
+        can_nest = stages.model.intervals * operations <= _MOST_NESTED_WORK
+        self.nested = nested and can_nest
+        # A nested root finder stays on the branch of its guess, where a free variable may not.
+        other = not self.nested and can_nest and stages.n_internal > 0
+        self._forms = list(dict.fromkeys([self.nested, other]))
         self._runners = {self.nested: Runner(stages, self._interval, self.nested)}
         self._prepare = Preparer(stages)
         self._last: Iterate | None = None
@@ -56,7 +60,7 @@ class IpoptEngine:
         return other
 
     def solve(self, request: Request) -> Result:
-        with ONE_AT_A_TIME:
+        with ONE_AT_A_TIME, np.errstate(all="ignore"):
             began = time.perf_counter()
             last, self._last, self.ipopt_seconds = self._last, None, 0.0
             inputs = self._prepare(request)
@@ -68,7 +72,7 @@ class IpoptEngine:
         for guess, nested in self._attempts(inputs, last):
             if nested not in self._runners:
                 self._runners[nested] = Runner(self.stages, self._interval, nested)
-            iterations = request.max_iterations - spent if request.max_iterations else None
+            iterations = max(request.max_iterations - spent, 0) if request.max_iterations else None
             left = max(request.time_limit - (time.perf_counter() - began), 1e-9)
             outcome = self._runners[nested](
                 inputs, guess, iterations, left if request.time_limit else None
@@ -94,7 +98,7 @@ class IpoptEngine:
             variables = np.vstack([points[:nd], points[n:]])
             solved = self._interval.solve(variables, unknowns, *inputs.interval_data)
             guess = Iterate(variables, np.where(np.isfinite(solved), solved, unknowns))
-            for nested in dict.fromkeys([self.nested, False]):
+            for nested in self._forms:
                 yield guess, nested
 
     def _result(self, inputs: Inputs, outcome: Outcome) -> Result:

@@ -13,6 +13,8 @@ from codegen.model.integration import ROUGH, Integrator, undefined_at
 from codegen.model.model import Array
 from codegen.transcription.stages import Limit, StageProblem
 
+_MOST_GUESSED_NODES = 250
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -129,26 +131,31 @@ class Preparer:
         constant = np.tile(
             np.append(inputs.point[:n], self.stages.nominal[n:])[:, None], self._nodes
         )
-        yield self.simulate(inputs, constant)
+        yield self.simulate(inputs, constant, -(-self._nodes // _MOST_GUESSED_NODES))
         yield constant
 
-    def simulate(self, inputs: Inputs, points: Array) -> Array:
-        """`points` with the moving variables from the full model, as far as that gets."""
+    def simulate(self, inputs: Inputs, points: Array, stride: int = 1) -> Array:
+        """`points` with the moving variables from the full model, as far as that gets.
+
+        With a `stride`, the nodes in between are interpolated.
+        """
         stages, model = self.stages, self.stages.model
         _, _, controls, table, free, times = self._model_arguments(points, inputs)
+        breaks = times[0, [*range(0, model.intervals, stride), -1]]
+        held = controls[:, ::stride], table[:, ::stride], free[:, 0]
         try:
-            path = self._integrator.run(
-                times[0], inputs.initial, controls, table, free[:, 0], partial=True
-            )
+            path = self._integrator.run(breaks, inputs.initial, *held, partial=True)
         except SimulationError:
             return points
-        path = path.select(np.minimum(2 * np.arange(model.intervals) + 1, len(path.times) - 1))
-        x, y, _, _ = stages.start.map(model.intervals)(path.states, 1, table[:, 0])
-        moving = np.vstack([x.full(), y.full().reshape(-1, model.intervals)])
+        path = path.select(slice(1, None, 2))
+        x, y, _, _ = stages.start.map(len(path.times))(path.states, 1, table[:, 0])
+        moving = np.vstack([x.full(), y.full().reshape(-1, len(path.times))])
         first = stages.n_differential + stages.relaxing
         moving[first:] = path.algebraics / stages.scales[first : stages.n_moving, None]
         simulated = points.copy()
-        simulated[: stages.n_moving, 1:] = moving
+        simulated[: stages.n_moving, 1:] = [
+            np.interp(times[0, 1:], path.times, row) for row in moving
+        ]
         return simulated
 
     def undefined(self, inputs: Inputs) -> str:

@@ -81,8 +81,10 @@ class Runner:
         """`iterations` and `seconds` are what is left of the caller's budget."""
         program, data = self.program, inputs.interval_data
         helpers = guess.unknowns
+        slopes = self._interval.linearize(guess.variables, guess.unknowns, *data)[1]
+        # At a start where the gap has not opened yet, neither branch is the wrong one.
+        keeps_branch = self._on_branch(slopes[:1])[:, :1].all()
         if not self._nested:
-            slopes = self._interval.linearize(guess.variables, guess.unknowns, *data)[1]
             sizes = np.abs(slopes).max(axis=2, initial=0.0).T
             helpers = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
         lower, upper = inputs.variable_bounds
@@ -112,6 +114,9 @@ class Runner:
             status = Status.BUDGET_SPENT
         if status == Status.OK and not internal <= _ALLOWED_RESIDUAL:
             status = Status.NOT_CONVERGED
+        if status == Status.OK and keeps_branch:
+            slopes = self._interval.linearize(variables, unknowns, *data)[1]
+            status = status if self._on_branch(slopes).all() else Status.NOT_CONVERGED
         history = stats.get("iterations") or {"inf_pr": [np.nan], "inf_du": [np.nan]}
         multipliers = {"lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
         return Outcome(
@@ -123,6 +128,17 @@ class Runner:
             internal_residual=internal,
             seconds=elapsed,
         )
+
+    def _on_branch(self, slopes: Array) -> np.ndarray:
+        """For each (interval, stage), whether the internal variables are on their usual branch.
+
+        The determinant changes its sign between that and the next root, which is spurious.
+        """
+        stages = self._stages
+        internal = np.flatnonzero(np.array(self._interval.sources) >= stages.n_differential)
+        places = internal.reshape(-1 if internal.size else 0, stages.n_internal)
+        signs, _ = np.linalg.slogdet(slopes[:, places[:, :, None], places[:, None, :]])
+        return signs == stages.branch
 
     def _options(self, changes: dict[str, Any]) -> dict[str, Any]:
         patience = {"ipopt.max_iter": _PATIENCE[self._nested]}

@@ -3,6 +3,7 @@
 import importlib
 import logging
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 from codegen.backends.exchange import Request
@@ -29,10 +30,16 @@ _TIMING_SECONDS = 2.0
 class Run:
     setup: Setup
     solution: Solution | None = None
-    replay: Replay | None = None
+    model: Model | None = None
     seconds: float | None = None  # Inside IPOPT, as the paper measures, or inside the C call.
     size: tuple[int, int] | tuple[None, None] = (None, None)
     failure: str | None = None
+
+    @cached_property
+    def replay(self) -> Replay | None:
+        if self.model is None or self.solution is None:
+            return None
+        return replay_model(self.model, self.solution)
 
     def summary(self, baseline: "Run") -> dict[str, Any]:
         """Plain data. Speed-ups are against `baseline`, on the same grid only."""
@@ -94,7 +101,7 @@ def run_on_ipopt(model: Model, setup: Setup, timing: float = _TIMING_SECONDS) ->
     if not solution.success:
         return Run(setup, failure=solution.message)
     seconds = median_time(again, engine.ipopt_seconds, timing)
-    return Run(setup, solution, replay_model(model, solution), seconds, engine.size)
+    return Run(setup, solution, model, seconds, engine.size)
 
 
 def _run_compiled(model: Model, options: Options, solver: Solver | CodegenError) -> Run:
@@ -109,4 +116,4 @@ def _run_compiled(model: Model, options: Options, solver: Solver | CodegenError)
     except SolveError as error:
         return Run(setup, failure=str(error))
     seconds = median_time(lambda: solver.solve().solve_time, solution.solve_time, _TIMING_SECONDS)
-    return Run(setup, solution, replay_model(model, solution), seconds)
+    return Run(setup, solution, model, seconds)

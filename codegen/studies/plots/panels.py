@@ -21,8 +21,8 @@ def panels(title: str, labels: Sequence[str]) -> tuple["Figure", list["Axes"]]:
     """One panel over time for each label."""
     from matplotlib.figure import Figure
 
-    columns = len(labels) if len(labels) <= 3 else math.ceil(math.sqrt(len(labels)))
-    rows = math.ceil(len(labels) / columns)
+    rows = math.isqrt(len(labels))
+    columns = math.ceil(len(labels) / rows)
     figure = Figure(figsize=(max(7.0, 3.9 * columns), 1.0 + 2.7 * rows), layout="constrained")
     figure.suptitle(title, parse_math=False)
     grid = [figure.add_subplot(rows, columns, i + 1, xlabel="time") for i in range(len(labels))]
