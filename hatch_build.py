@@ -40,7 +40,6 @@ class BundleHook(BuildHookInterface):
         if version != "editable":
             build_data["force_include"]["templates"] = "codegen/_templates"
             build_data["force_include"]["licenses"] = "codegen/_licenses"  # For exported projects.
-            build_data["force_include"]["licenses"] = "codegen/_licenses"
         spec = importlib.util.find_spec("acados")
         if spec is None or spec.origin is None:
             return  # No acados wheel for this platform; that back end says so when asked for.
