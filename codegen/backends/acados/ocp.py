@@ -16,6 +16,7 @@ from codegen.transcription.stages import Limit, StageProblem, Term
 
 # Up to this many operations times variables, an interval is written out as straight code.
 _MOST_INLINED_WORK = 4000
+_MOST_DERIVATIVE_WORK = 1500  # Operations times directions in one derivative of a stage.
 # The time constant, in intervals, with which a memory follows its source through the integrator.
 _MEMORY_LAG = 1e-12
 
@@ -196,7 +197,10 @@ class Ocp:
             )
         values = ca.cse(ca.substitute([column(expressions)], [stages.internal], [internal]))
         arguments = [stages.differential, inputs, stages.parameters, stages.clock, anchor]
-        return ca.Function("on_manifold", arguments, values)
+        # Where it is called and not inlined, its derivatives grow with the directions they take at once.
+        plain = ca.Function("on_manifold", arguments, values)
+        directions = max(1, _MOST_DERIVATIVE_WORK // max(1, plain.n_instructions()))
+        return ca.Function("on_manifold", arguments, values, {"max_num_dir": directions})
 
     @cached_property
     def _slopes(self) -> ca.Function:
