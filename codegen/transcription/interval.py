@@ -1,6 +1,6 @@
 """One shooting interval as CasADi equations, and their solution for many intervals at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi as ca
@@ -27,6 +27,7 @@ class Interval:
     opening: ca.SX  # The point at the node.
     closing: ca.SX  # The point at the end, if some limit needs it.
     sources: tuple[int, ...]  # The entry of a point that each unknown is a value of.
+    relaxed: "Interval | None"  # One that is easier to solve, and gives the guess for this one.
 
     def function(self, *expressions: ca.SX) -> ca.Function:
         return ca.Function("interval", self.arguments, list(expressions))
@@ -54,6 +55,8 @@ class Interval:
 
     def solve(self, variables: Array, guess: Array, *rest: Array) -> Array:
         """The unknowns of every interval; NaN where Newton's method fails."""
+        if self.relaxed:
+            guess = self.relaxed.solve(variables, guess, *rest)
         unknowns, size = guess.copy(), np.full(guess.shape[1], np.inf)
         for _ in range(_MOST_NEWTON_STEPS):
             left = np.flatnonzero(size > 1e-10)
@@ -125,6 +128,7 @@ def discretize(stages: StageProblem) -> Interval:
         clock = clock + h
 
     closing_y = on_manifold(detached(x), clock)[0] if stages.has_closing_point else node_y
+    relaxed = replace(stages, residual=stages.settling, relax_first=False)
     return Interval(
         arguments=[variables, column(unknowns), stages.parameters, stages.clock, length],
         equations=column(equations),
@@ -133,4 +137,5 @@ def discretize(stages: StageProblem) -> Interval:
         opening=column([stages.differential, node_y, inputs]),
         closing=column([x, closing_y, inputs]),
         sources=tuple(sources),
+        relaxed=discretize(relaxed) if stages.relax_first else None,
     )

@@ -9,6 +9,7 @@ from codegen.transcription.coordinates import Coordinates
 
 _SINGULAR = 1e-13
 _NOTICEABLE = 1e-3
+_TRIAL_ERROR = 0.03
 
 
 class Regularity:
@@ -49,6 +50,22 @@ class Regularity:
             self._slopes(self.residual, controls, by_row=True)
         )
         return bool(np.abs(self._slopes(expression, internal) @ response).max() > _NOTICEABLE)
+
+    def has_narrow_basin(self) -> bool:
+        """Whether a Newton step on the residual often fails to undo a small error."""
+        coordinates, internal = self._coordinates, self._samples["internal"]
+        system = ca.horzcat(self.residual, ca.jacobian(self.residual, coordinates.internal))
+
+        def after_step(start: Array) -> Array:
+            found = np.nan_to_num(coordinates.evaluate(system, self._samples | {"internal": start}))
+            found /= _row_sizes(found[:, :, 1:])
+            return start - (np.linalg.pinv(found[:, :, 1:]) @ found[:, :, :1])[:, :, 0].T
+
+        error = _TRIAL_ERROR * np.random.default_rng(0).choice([-1, 1], internal.shape)
+        left = np.abs(
+            after_step(internal + error * np.minimum(np.abs(internal), 1)) - after_step(internal)
+        )
+        return bool(np.mean(left.max(axis=0) > _TRIAL_ERROR / 4) > 0.2)
 
     def _slopes(self, expression: ca.SX, symbols: ca.SX, by_row: bool = False) -> Array:
         """The Jacobian at each sample; `by_row` divides by the internal variables' largest slope."""

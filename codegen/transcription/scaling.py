@@ -38,7 +38,7 @@ def measure_sizes(model: Model, paths: Sequence[Trajectory], floor: Array | None
     sizes = typical_size(samples)
     if floor is not None:
         sizes = np.maximum(sizes, floor)
-    fallback = sizes[: len(model.states)].max() or 1.0
+    fallback = sizes[: len(model.states)].max(initial=0.0) or 1.0
     first_chosen = len(model.states) + len(model.algebraics)
     for i, item in enumerate(variables(model)):
         width = item.upper - item.lower

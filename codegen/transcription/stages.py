@@ -74,6 +74,7 @@ class StageProblem:
     start: ca.Function
     settling: ca.SX
     relaxing: int
+    relax_first: bool  # Whether Newton's method on `residual` needs the root of `settling` first.
 
     report: ca.SX  # `Model.reported` and then the time, in the user's units.
     labels: tuple[str, ...]  # A name for each entry of `point`.

@@ -8,14 +8,12 @@ import numpy as np
 from codegen.errors import ReductionError
 from codegen.model.batch import evaluate_columns
 from codegen.model.model import Array, column
+from codegen.reduction.selection import MAX_EXPLICIT_STEPS, STABLE_STEP
 from codegen.transcription.interval import discretize
 from codegen.transcription.stages import EARLY_INTERVALS, StageProblem
 
-MAX_EXPLICIT_STEPS = 32
 MAX_IMPLICIT_STEPS = 8
 _CANDIDATES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-# RK4 is stable up to 2.78; the rest is room for other initial states and parameters.
-_STABLE = 2.0
 # Scaled errors over the whole horizon. What the solver acts on matters more than the rest.
 _STATE_ERROR = 3e-3
 _LIMIT_ERROR = 1e-4
@@ -34,7 +32,10 @@ def choose_steps(
     least, most = 1, MAX_IMPLICIT_STEPS
     if not stages.tableau.implicit:
         fastest = np.abs(np.linalg.eigvals(response.jacobians)).max(axis=1)
-        least, most = max(1, int(np.ceil(np.max(fastest * lengths) / _STABLE))), MAX_EXPLICIT_STEPS
+        least, most = (
+            max(1, int(np.ceil(np.max(fastest * lengths) / STABLE_STEP))),
+            MAX_EXPLICIT_STEPS,
+        )
         if least > most:
             raise ReductionError(
                 f"The slow states are still stiff: an interval would need {least} explicit "

@@ -84,6 +84,7 @@ def transcribe(
         start=coordinates.start_function(survey.path.algebraics[:, 0]),
         settling=regular.settling,
         relaxing=len(split.fast),
+        relax_first=bool(split.fast) and regular.has_narrow_basin(),
         report=coordinates.of_model(column([*(value for _, value in model.reported), model.time])),
         labels=(
             *split.slow_names(model),

@@ -1,7 +1,7 @@
 /* Ways to change the iterate: guesses, simulation, steps and the shift to the next interval. */
 
 #define ITERATE_VECS ((int)(sizeof(iterate) / sizeof(vec)))
-#define CONVERGED_NEWTON 1e-9
+#define CONVERGED_NEWTON 1e-7 /* The error left after such a step is near its square. */
 /* Lifted Newton leaves a correction of this size for the next iteration to finish. */
 #define USUAL_NEWTON (NESTED ? CONVERGED_NEWTON : 0.05)
 

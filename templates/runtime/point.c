@@ -59,10 +59,30 @@ INLINE bool take_newton_step(const solver *s, block *b, int n, vec *values, cons
     return true;
 }
 
+/* Newton's method on the relaxing variables' own rates. Where fast reactions are nonlinear and
+ * differ much in speed, their root lies in the narrow basin of the manifold equation's root. */
+OUT_OF_LINE void relax_internal(solver *s, const block *b, point *at, vec *y)
+{
+    const vec *slopes = s->scratch.factors + N_DIFFERENTIAL * N_MOVING + N_DIFFERENTIAL;
+    for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
+        vec step[SIZE(N_INTERNAL)];
+        for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
+        settling_slopes(at->q, b->p, &at->clock, step, s->scratch.factors, s->scratch.spill);
+        for (int r = 0; r < N_INTERNAL; r++)
+            for (int c = 0; c < N_INTERNAL; c++) at->internal_slope[r * N_INTERNAL + c] = slopes[r * N_MOVING + c];
+        factor(N_INTERNAL, at->internal_slope);
+        solve_vector(N_INTERNAL, at->internal_slope, step);
+        const vec size = step_size(N_INTERNAL, y, step), damping = 0.5 / vmax(splat(0.5), size);
+        for (int i = 0; i < N_INTERNAL; i++) y[i] -= damping * step[i];
+        if (!any(WHERE(size > 1e-5))) return;
+    }
+}
+
 /* Corrects the internal variables y at a point whose differential variables are set. The point
  * keeps the values and slopes from before the last correction, which is left in `step`. */
 INLINE bool correct_internal(solver *s, block *b, point *at, vec *y, vec *step)
 {
+    if (RELAX_FIRST) relax_internal(s, b, at, y);
     for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
         UNROLL for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
         evaluate_point(s, b, at);
