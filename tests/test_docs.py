@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from codegen.cli.app import run
+from tests.generated import tools
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -36,3 +37,13 @@ def test_links_lead_somewhere():
         prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text("utf-8"))
         for target in re.findall(r"\]\((?!\w+:)([^)#]+)", prose):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_c_example_runs(tmp_path):
+    source = re.search(r"(?s)```c\n(.*?)```", (ROOT / "docs" / "c-api.md").read_text("utf-8"))[1]
+    (tmp_path / "main.c").write_text(source)
+    one = ["--formulation", "lifted", "--backend", "embedded"]
+    assert run(["build", "enzyme", *one, "--out", str(tmp_path)]) == 0
+    flags = ["-Wall", "-Werror", "-Ilifted_embedded/include"]
+    tools.run(tools.CC, *flags, "main.c", "lifted_embedded/solver.c", "-lm", cwd=tmp_path)
+    assert tools.run(tmp_path / "a.out").startswith("solved: u = 3.3")

@@ -63,9 +63,10 @@ def _replace(folder: Path, files: Files, old: dict[str, Any], new: dict[str, Any
     changed = {}
     for path, data in files.items():
         target = folder / path
-        _refuse_obstacles(folder, path)
         if target.is_file() and target.read_bytes() == data and path in old["files"]:
             continue
+        if place := _obstacle(folder, path):
+            raise InputError(f"{place} is in the way of generated files. {_REMEDY}")
         if target.exists() and not is_ours(path):
             how = (
                 "was edited since it was generated"
@@ -74,7 +75,11 @@ def _replace(folder: Path, files: Files, old: dict[str, Any], new: dict[str, Any
             )
             raise InputError(f"{target} {how}, and would be overwritten. {_REMEDY}")
         changed[path] = data
-    stale = [path for path in old["files"] if path not in new["files"] and is_ours(path)]
+    stale = [
+        path
+        for path in old["files"]
+        if path not in new["files"] and is_ours(path) and not _obstacle(folder, path)
+    ]
     if not changed and old == new:
         return
 
@@ -102,12 +107,14 @@ def _replace(folder: Path, files: Files, old: dict[str, Any], new: dict[str, Any
             (aside / "after").replace(folder / MANIFEST)
 
 
-def _refuse_obstacles(folder: Path, path: str) -> None:
+def _obstacle(folder: Path, path: str) -> Path | None:
+    """A link on the way to the path, or a file where a folder should be."""
     relative = PurePosixPath(path)
     for part in (relative, *relative.parents[:-1]):
         place = folder / part
         if place.is_symlink() or (part != relative and place.is_file()):
-            raise InputError(f"{place} is in the way of generated files. {_REMEDY}")
+            return place
+    return None
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
@@ -117,7 +124,7 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
         manifest = json.loads(path.read_bytes())
         inside = all(
-            (folder / name).resolve().is_relative_to(folder.resolve()) and isinstance(hashes, list)
+            not {"", ".."} & set(name.split("/")) and isinstance(hashes, list)
             for name, hashes in manifest["files"].items()
         )
         listed = all(

@@ -66,9 +66,20 @@ def test_nothing_is_written_through_a_link(folder, tmp_path):
     assert contents(tmp_path / "elsewhere") == {}
 
 
+def test_nothing_is_removed_through_a_link(folder, tmp_path):
+    (folder / "b").symlink_to((folder / "b").rename(tmp_path / "kept"))
+    publish(folder, "new", "a")
+    assert contents(tmp_path / "kept") == {Path("src/solver.c"): b"old"}
+
+
 @pytest.mark.parametrize(
     "change",
-    [{"format": 2}, {"files": {"../x": []}}, {"solvers": 3}, {"solvers": {}, "files": ["list"]}],
+    [
+        {"format": 2},
+        {"solvers": {}, "files": {"../x": []}},
+        {"solvers": 3},
+        {"solvers": {}, "files": ["list"]},
+    ],
 )
 def test_a_damaged_manifest_is_refused(folder, change):
     manifest = folder / output.MANIFEST
