@@ -53,8 +53,8 @@ INLINE void step_back(const solver *s, unsigned k, int rows, double regularizati
 INLINE void step_back(const solver *s, unsigned k, int rows, double regularization, matrix m)
 {
     vec a[N_VARIABLES][ROW_VECS], product[N_VARIABLES][ROW_VECS], sum[ROW_VECS];
+    memset(a, 0, sizeof a);
     for (int i = 0; i < rows; i++) {
-        a[i][ROW_VECS - 1] = ZERO;
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) ENTRY(a[i], c) = transition_at(s, k, i, c);
     }
     for (int i = 0; i < rows; i++) {
