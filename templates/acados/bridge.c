@@ -53,6 +53,7 @@ static ocp_node view_node(const ocp_bridge *ocp, int k)
         .boxed = qp->idxb[k],
         .variables = at->ux[k].pa, .costate = open ? at->pi[k].pa : NULL, .dual = at->lam[k].pa,
         .guess = open ? memory->sim_guess[k].pa : NULL,
+        .integrated = open ? memory->dyn_fun[k].pa : NULL,
         .gradient = qp->rqz[k].pa, .defect = open ? qp->b[k].pa : NULL,
         .shortfall = qp->d[k].pa, .counts = qp->d_mask[k].pa,
         .step = solution->ux[k].pa, .costate_step = open ? solution->pi[k].pa : NULL,
@@ -88,6 +89,14 @@ void OCP(close)(ocp_bridge *ocp)
     free(ocp);
 }
 
+void OCP(cleanse)(ocp_bridge *ocp)
+{
+    const capsule *c = ocp->capsule;
+    /* BLASFEO multiplies stale memory by zero, so NaN would outlive the solve that it arose in. */
+    if (ocp->tainted) memcpy(c->nlp_solver->mem, ocp->pristine, state_bytes(c));
+    ocp->tainted = false;
+}
+
 void OCP(set_parameters)(ocp_bridge *ocp, int node, double *values)
 {
     OCP(acados_update_params)(ocp->capsule, node, values, OCP_PARAMETERS);
@@ -103,6 +112,13 @@ void OCP(linearize)(ocp_bridge *ocp, int newton_iterations)
         memory_of(ocp)->set_sim_guess[k] = true;
     }
     OCP(acados_solve)(c);
+}
+
+double *OCP(entry)(ocp_bridge *ocp, int node, qp_matrix matrix, int variable, int column)
+{
+    const ocp_qp_in *qp = memory_of(ocp)->qp_in;
+    struct blasfeo_dmat *all = matrix == TRANSITION ? qp->BAbt : matrix == HESSIAN ? qp->RSQrq : qp->DCt;
+    return &BLASFEO_DMATEL(&all[node], variable, column);
 }
 
 static double slope(const ocp_bridge *ocp, int node, int limit, int variable)
@@ -169,7 +185,6 @@ qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int 
                                   ((ocp_nlp_sqp_rti_opts *)c->nlp_opts)->nlp_opts->qp_solver_opts, memory->qp_solver_mem,
                                   ((ocp_nlp_sqp_rti_workspace *)c->nlp_solver->work)->nlp_work->qp_work);
     if (solution_is_finite(ocp)) return qp_residual(memory) <= ROUNDING_ALLOWANCE * tolerance ? QP_SOLVED : QP_FAILED;
-    /* BLASFEO multiplies stale memory by zero, so NaN would outlive this solve. */
-    memcpy(c->nlp_solver->mem, ocp->pristine, state_bytes(c));
+    ocp->tainted = true;
     return QP_NOT_FINITE;
 }

@@ -25,6 +25,7 @@ typedef struct {
     int controls, boxes, limits;
     const int *boxed; /* The variable of each box. */
     double *variables, *costate, *dual, *guess; /* Where to linearize, and the integrator's guess. */
+    const double *integrated;                        /* The defect by the integrator of acados. */
     double *gradient, *defect, *shortfall, *counts;  /* The QP; a side counts if 1, and not if 0. */
     double *step, *costate_step, *new_dual;          /* Its solution. */
 } ocp_node;
@@ -32,10 +33,12 @@ typedef struct {
 typedef struct {
     void *capsule;
     void *pristine; /* The solver's memory before its first use. */
+    bool tainted;   /* NaN has been in that memory. */
     ocp_node nodes[OCP_INTERVALS + 1];
     double parameters[MOST_LANES][OCP_PARAMETERS]; /* Room to gather those of several nodes. */
 } ocp_bridge;
 
+typedef enum { TRANSITION, HESSIAN, SLOPES } qp_matrix;
 typedef enum { QP_SOLVED, QP_FAILED, QP_NOT_FINITE } qp_outcome;
 
 extern const ocp_settings OCP(settings);
@@ -44,12 +47,16 @@ extern const ocp_settings OCP(settings);
 ocp_bridge *OCP(open)(void);
 void OCP(close)(ocp_bridge *ocp);
 
+/* Restores the solver's memory if it is tainted. */
+void OCP(cleanse)(ocp_bridge *ocp);
 void OCP(set_parameters)(ocp_bridge *ocp, int node, double *values);
 /* The preparation phase of the real-time iteration: it leaves the matrices of the QP. */
 void OCP(linearize)(ocp_bridge *ocp, int newton_iterations);
+/* An entry of a node's matrices, for a variable and a next state, a variable or a general limit. */
+double *OCP(entry)(ocp_bridge *ocp, int node, qp_matrix matrix, int variable, int column);
 /* Add to the QP, for the slope a of a limit: weight * a to the gradient, weight * a a' to the Hessian. */
 void OCP(add_slope)(ocp_bridge *ocp, int node, int limit, double weight);
 void OCP(add_curvature)(ocp_bridge *ocp, int node, int limit, double weight);
 void OCP(add_damping)(ocp_bridge *ocp, double damping);
-/* After QP_NOT_FINITE the matrices are lost. */
+/* After QP_NOT_FINITE, linearize again. */
 qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int most_iterations);

@@ -69,7 +69,7 @@ static void hand_over_node(solver *s, int k)
     for (int i = 0; i < OCP_STATES; i++)
         n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, following[i]) - AT(s, k, now.v[i]) : 0;
     if (OCP_CLOCKS) n->guess[OCP_STATES - 2] = AT(s, k, length);
-    for (int i = 0; i < N_INTERNAL; i++) n->guess[OCP_STATES + i] = AT(s, k, now.w[i]);
+    for (int i = 0; i < N_INTERNAL; i++) n->guess[OCP_STATES + i] = AT(s, k, now.w[N_MOVING + i]); /* Stage 1. */
 }
 
 INLINE bool is_elastic(const solver *s, int r) { return s->elasticity > 0 && !is_firm(r); }

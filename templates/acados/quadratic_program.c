@@ -62,6 +62,7 @@ static void load_row(solver *s, int r, int k)
 static void prepare_qp(solver *s)
 {
     backend *a = &s->backend;
+    OCP(cleanse)(a->ocp);
     for (int k = 0; k <= INTERVALS; k++) hand_over_node(s, k);
     OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
     a->linearized = true;
@@ -70,6 +71,7 @@ static void prepare_qp(solver *s)
 
     for (int k = 0; k <= INTERVALS; k++) {
         const ocp_node *n = &a->ocp->nodes[k];
+        if (k < INTERVALS && !integrator_agrees(s, k)) replace_matrices(s, k);
         for (int i = N_STATES; i < OCP_STATES; i++) n->gradient[n->controls + i] = 0;
         for (int c = 0; c < N_STATES + n->controls; c++) n->gradient[place_of(n, c)] = AT(s, k, gradient[c]);
         for (int i = 0; i < OCP_STATES && k < INTERVALS; i++) n->defect[state_place(i)] = i < N_STATES ? AT(s, k, defect[i]) : 0;

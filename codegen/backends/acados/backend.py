@@ -16,7 +16,7 @@ from codegen.resources import Files
 from codegen.toolchain.cache import read_files
 from codegen.transcription.stages import StageProblem
 
-_SOURCES = ("hand_over.c", "quadratic_program.c", "sqp.c", "strategy.c")
+_SOURCES = ("hand_over.c", "rescue.c", "quadratic_program.c", "sqp.c", "strategy.c")
 _RENDERED = ("CMakeLists.txt", "ocp.h")
 
 
