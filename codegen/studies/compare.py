@@ -162,6 +162,8 @@ def _judged(entry: Entry, reference: Entry | None) -> Entry:
         entry = replace(entry, loss=loss, relative_loss=relative)
         if relative > LOSS_TOLERANCE:
             faults.append(f"its controls cost {100 * relative:.2g}% more than the full optimum")
+        elif entry.verdict == "poor" and entry.manifold and relative >= 0:
+            notes.append(f"still, its controls lose only {100 * relative:.2g}% to the full optimum")
     for i, (broken, size) in enumerate(zip(violations, known.limit_sizes, strict=True)):
         allowed = VIOLATION_TOLERANCE * size
         if broken.at_nodes <= allowed < broken.amount:

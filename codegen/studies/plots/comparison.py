@@ -42,7 +42,7 @@ def plot_comparison(comparison: Comparison) -> "Figure":
     }
     shown, note = shown_names(first.solution, errors)
     labels = [panel_label((reduced or curves)[0].solution, name) for name in shown]
-    labels.append("relative state error, against replay")
+    labels.append("relative slow-state error, against replay")
     if len(curves) > 1 and model.controls:
         labels.append(
             f"relative control error, against {first.solution.interface.manifold or 'full'}"
