@@ -42,11 +42,9 @@ def plot_comparison(comparison: Comparison) -> "Figure":
     }
     shown, note = shown_names(first.solution, errors)
     labels = [panel_label((reduced or curves)[0].solution, name) for name in shown]
-    labels.append("relative slow-state error, against replay")
+    labels.append("slow-state error, relative to replay")
     if len(curves) > 1 and model.controls:
-        labels.append(
-            f"relative control error, against {first.solution.interface.manifold or 'full'}"
-        )
+        labels.append(f"control error, relative to {first.solution.interface.manifold or 'full'}")
     if reduced:
         labels.append("phase plane, manifolds")
     figure, grid = panels(f"{model.name}: solutions and what they miss{note}", labels)
