@@ -12,7 +12,8 @@ typedef struct {
     ocp_bridge *ocp;
     bool careful;    /* Solve integrator equations and QPs closely. */
     bool linearized; /* acados holds the matrices for the present iterate. */
-    bool nonconvex, pinned; /* A QP has failed; this one has curvature across its active rows. */
+    bool nonconvex;  /* Some QP has failed. */
+    double applied_pinning;          /* The curvature across the QP's active rows. */
     double damping, applied_damping; /* The Levenberg-Marquardt term: wanted, and in the QP. */
     double relief;                   /* The factor by which the next good step lowers it. */
     double best_residual;

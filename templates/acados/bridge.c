@@ -144,12 +144,11 @@ void OCP(add_curvature)(ocp_bridge *ocp, int node, int limit, double weight)
     }
 }
 
-/* Not on the states that only carry the cost, the clock and the last controls. */
+/* Not on the states that were added for acados. */
 void OCP(add_damping)(ocp_bridge *ocp, double damping)
 {
-    const int damped = OCP_STATES - OCP_LAST_CONTROLS - OCP_CLOCKS - 1;
     for (int k = 0; k <= OCP_INTERVALS; k++)
-        blasfeo_ddiare(ocp->nodes[k].controls + damped, damping, &memory_of(ocp)->qp_in->RSQrq[k], 0, 0);
+        blasfeo_ddiare(ocp->nodes[k].controls + OCP_OWN_STATES, damping, &memory_of(ocp)->qp_in->RSQrq[k], 0, 0);
 }
 
 static bool solution_is_finite(const ocp_bridge *ocp)

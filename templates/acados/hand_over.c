@@ -53,6 +53,8 @@ static void hand_over_node(solver *s, int k)
     double *states = n->variables + n->controls;
     for (int c = 0; c < N_STATES + n->controls; c++) n->variables[place_of(n, c)] = AT(s, k, now.v[c]);
     for (int i = 0; i < OCP_LAST_CONTROLS; i++) states[N_STATES + i] = AT(s, k, now.v[N_STATES + i]);
+    for (int i = 0; i < OCP_ALGEBRAICS; i++) /* Only a guess: their values at the first stage. */
+        states[N_STATES + OCP_LAST_CONTROLS + i] = AT(s, k, now.w[N_MOVING + i]);
     if (OCP_CLOCKS) states[OCP_STATES - 2] = AT(s, k, clock);
     states[OCP_STATES - 1] = 0;
 
@@ -69,7 +71,6 @@ static void hand_over_node(solver *s, int k)
     for (int i = 0; i < OCP_STATES; i++)
         n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, following[i]) - AT(s, k, now.v[i]) : 0;
     if (OCP_CLOCKS) n->guess[OCP_STATES - 2] = AT(s, k, length);
-    for (int i = 0; i < N_INTERNAL; i++) n->guess[OCP_STATES + i] = AT(s, k, now.w[N_MOVING + i]); /* Stage 1. */
 }
 
 INLINE bool is_elastic(const solver *s, int r) { return s->elasticity > 0 && !is_firm(r); }

@@ -2,11 +2,12 @@
  * `measure` found, so a solution satisfies those even where the integrator of acados stopped
  * short; it therefore gives steps of the costates, not their values. */
 
-#define QUICK_NEWTON_STEPS 1
+#define QUICK_NEWTON_STEPS (OCP_ALGEBRAICS > 0 ? 3 : 1) /* Those have only a constant guess. */
 #define CAREFUL_NEWTON_STEPS 12
 #define MOST_QP_ITERATIONS 40
 #define CLEARLY_ACTIVE 100 /* The least ratio of a row's dual to its distance. */
-#define MOST_PINNING 30
+#define LEAST_PINNING 30
+#define PINNING_PER_DAMPING 1e4
 
 /* An equality has no interior for HPIPM to work in. It enters as in the method of multipliers,
  * with a penalty that acts on the step only. */
@@ -66,8 +67,7 @@ static void prepare_qp(solver *s)
     for (int k = 0; k <= INTERVALS; k++) hand_over_node(s, k);
     OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
     a->linearized = true;
-    a->applied_damping = 0;
-    a->pinned = false;
+    a->applied_damping = a->applied_pinning = 0;
 
     for (int k = 0; k <= INTERVALS; k++) {
         const ocp_node *n = &a->ocp->nodes[k];
@@ -138,13 +138,15 @@ static void read_step(solver *s)
  * the interior. Curvature across those rows makes it convex there, and leaves that solution alone. */
 static void pin_active_rows(solver *s)
 {
-    s->backend.pinned = true;
+    backend *a = &s->backend;
+    const double pinning = larger(LEAST_PINNING, PINNING_PER_DAMPING * a->damping), more = pinning - a->applied_pinning;
+    a->applied_pinning = pinning;
     for (int k = 0; k <= INTERVALS; k++) {
         for (int r = 0; r < N_ROWS; r++) {
             const row_place place = locate_row(s, r, k);
             const double dual = AT(s, k, now.dual[r]), reach = fabs(place.distance) + 1e-4;
             if (place.limit >= 0 && !ROWS[r].equality && !is_elastic(s, r) && dual > CLEARLY_ACTIVE * reach)
-                OCP(add_curvature)(s->backend.ocp, place.node, place.limit, smaller(dual / reach, MOST_PINNING));
+                OCP(add_curvature)(a->ocp, place.node, place.limit, more);
         }
     }
 }
@@ -157,7 +159,7 @@ static bool solve_qp(solver *s, double tolerance, double barrier)
     load_initial_state(s);
     const double more = a->damping - a->applied_damping;
     if (more != 0) OCP(add_damping)(a->ocp, more);
-    if (a->nonconvex && !a->pinned) pin_active_rows(s);
+    if (a->nonconvex) pin_active_rows(s);
     a->applied_damping = a->damping;
     const qp_outcome result = OCP(solve_qp)(a->ocp, tolerance, barrier, MOST_QP_ITERATIONS);
     a->linearized = result != QP_NOT_FINITE;

@@ -1,7 +1,7 @@
 """The stage problem as an optimal control problem of acados.
 
-Its states are the stage states, then the last controls and the clock where those are needed,
-then the running cost. Every interval has the length 1; the true length is a parameter.
+Its states are the stage states, then the last controls, the algebraic variables and the clock where
+those are needed, then the running cost. Every interval has the length 1; the true length is a parameter.
 """
 
 from dataclasses import dataclass
@@ -38,6 +38,11 @@ class Ocp:
         """acados has no controls at the last node, so states carry them there."""
         return self.n_controls if self.stages.end_needs_control else 0
 
+    @property
+    def n_algebraics(self) -> int:
+        """States with no derivative. With its own z, acados gets slopes and Hessians wrong."""
+        return self.stages.n_internal * self.implicit
+
     @cached_property
     def n_clocks(self) -> int:
         stages = self.stages
@@ -46,7 +51,7 @@ class Ocp:
 
     @property
     def n_states(self) -> int:
-        return self.stages.n_states + self.n_last_controls + self.n_clocks + 1
+        return self.stages.n_states + self.n_last_controls + self.n_algebraics + self.n_clocks + 1
 
     @property
     def n_points(self) -> int:
@@ -107,17 +112,16 @@ class Ocp:
             "x": self.n_states,
             "u": self.n_controls,
             "xdot": self.n_states,
-            "z": stages.n_internal * self.implicit,
             "p": sum(self.parameter_sizes.values()),
         }
         symbols = {name: kind.sym(name, size) for name, size in sizes.items()}
-        x, u, xdot, z, packed = symbols.values()
+        x, u, xdot, packed = symbols.values()
         parts = self.parameter_sizes
         p = dict(zip(parts, _split(packed, *parts.values()), strict=True))
         nd, held = stages.n_differential, len(stages.held_source)
-        differential, memory, last, clock, spent = _split(
-            x[np.argsort(self._order).tolist()], nd, held, self.n_last_controls, self.n_clocks, 1
-        )
+        counts = (nd, held, self.n_last_controls, self.n_algebraics, self.n_clocks, 1)
+        own_order = np.argsort(self._order).tolist()
+        differential, memory, last, z, clock, spent = _split(x[own_order], *counts)
         anchors = _split(p["anchors"], *[self._anchor_size] * self.n_points)
         inputs, variables = ca.vertcat(memory, u), ca.vertcat(differential, memory, u)
         sources = [*stages.held_source, *range(stages.n_states, stages.n_variables)]
@@ -129,10 +133,14 @@ class Ocp:
             model = stages.function(stages.rate, stages.running, stages.residual)
             rate, running, residual = model(point, p["model"], clock if self.n_clocks else 0)
             lagging = (remembered - ca.vertcat(memory, last)) / _MEMORY_LAG
-            rates = ca.vertcat(
-                p["length"] * rate, lagging, *[p["length"]] * self.n_clocks, p["length"] * running
+            tail = p["length"] * ca.vertcat(kind.ones(self.n_clocks), running)
+            leading, _, trailing = _split(xdot[own_order], sum(counts[:3]), z.numel(), tail.numel())
+            equations = (
+                leading - ca.vertcat(p["length"] * rate, lagging),
+                residual,
+                trailing - tail,
             )
-            dynamics = {"f_impl_expr": ca.vertcat(xdot - rates[self._order], residual)}
+            dynamics = {"f_impl_expr": ca.vertcat(*equations)}
         else:
             lengths, count = stages.step_lengths(p["clock"], p["length"]), 4 * stages.steps
             constants = [ca.vertcat(inputs, p["model"], h) for h in lengths]

@@ -3,8 +3,9 @@
 The working folder holds job.json and ocp.casadi, and receives the C in ocp/.
 """
 
-import importlib
+import codecs
 import importlib.util
+import inspect
 import json
 import os
 import re
@@ -30,10 +31,12 @@ _BRACKETED = re.compile(r"(\{%-? if )\(([^()\n]+) or ([^()\n]+)\) and ([^()\n]+?
 
 def load_package(folder: Path) -> Any:
     """By its path, so that no other acados_template is taken in its place."""
-    if importlib.util.find_spec("deprecated") is None:  # It only adds warnings.
+    # Some versions need two small packages, which only add warnings and support Python 2.
+    if importlib.util.find_spec("deprecated") is None:
         sphinx: Any = types.ModuleType("deprecated.sphinx")
         sphinx.deprecated = lambda **_: lambda function: function
         sys.modules |= {"deprecated": types.ModuleType("deprecated"), sphinx.__name__: sphinx}
+    codecs.register(lambda name: codecs.lookup("utf-8") if name == "future_fstrings" else None)
     spec = importlib.util.spec_from_file_location("acados_template", folder / "__init__.py")
     assert spec and spec.loader
     package = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
@@ -111,7 +114,8 @@ def main() -> None:
     ocp = package.AcadosOcp()
     describe(ocp, job, ca.Function.load("ocp.casadi"))
     getattr(ocp, "code_gen_options", ocp).code_export_directory = str(Path("ocp").absolute())
-    package.AcadosOcpSolver.generate(ocp)
+    generate = package.AcadosOcpSolver.generate
+    generate(ocp, *["ocp.json"] * ("json_file" in inspect.signature(generate).parameters))
 
 
 if __name__ == "__main__":
