@@ -3,7 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +13,11 @@ import codegen
 from benchmarks import report
 from benchmarks.suite import SUITE
 from benchmarks.suite.case import Arguments
+from codegen.backends.ipopt.engine import IpoptEngine
 from codegen.errors import SimulationError
 from codegen.model.model import Model, column
+from codegen.options import Options
+from codegen.pipeline import formulate
 
 CASES = 100
 
@@ -40,26 +45,31 @@ class Success:
 def run(names: Sequence[str], cases: int) -> None:
     report.section(
         "Robustness",
-        f"{cases} seeded cases for each problem, from cold starts. Optima differ if their "
+        f"{cases} seeded cases for each problem, from cold starts. IPOPT has every "
+        "integrator stage as a variable. Optima differ if their "
         f"objectives do by {_WORSE:g} of their size. A success is false if, replayed on the full "
         f"model, its objective is off or a constraint is broken at a node by {_MOST_MISMATCH:g} of "
         "its size. Where IPOPT's answer is off by half as much or more, the grid or the reduction "
         "is the cause, and the case counts as off for both.",
     )
+    runs = [
+        (name, formulation)
+        for name in names
+        for formulation in ("lifted", "full")
+        if formulation == "full" or any(s.fast for s in SUITE[name].problem.freeze().states)
+    ]
     rows: list[list[object]] = []
     notes, totals = [], dict.fromkeys(_COLUMNS, 0)
-    for name in names:
-        stiff = any(state.fast for state in SUITE[name].problem.freeze().states)
-        for formulation in ("lifted", "full") if stiff else ("full",):
-            report.progress(f"{name}: {formulation}")
-            seeds, errors = _compare(name, formulation, cases)
-            counts = {label: len(seeds[label]) for label in _COLUMNS}
-            totals = {label: totals[label] + counts[label] for label in _COLUMNS}
-            rows.append([name, formulation, _share(counts), *counts.values()])
-            errors += [
-                f"{kind.lower()}, seeds {seeds[kind]}" for kind in (MISSED, FALSE) if seeds[kind]
-            ]
-            notes += [f"- {name}, {formulation}: {error}" for error in errors]
+    with ProcessPoolExecutor() as pool:  # Nothing here is timed.
+        outcomes = list(pool.map(partial(_compare, cases=cases), *zip(*runs, strict=True)))
+    for (name, formulation), (seeds, errors) in zip(runs, outcomes, strict=True):
+        counts = {label: len(seeds[label]) for label in _COLUMNS}
+        totals = {label: totals[label] + counts[label] for label in _COLUMNS}
+        rows.append([name, formulation, _share(counts), *counts.values()])
+        errors += [
+            f"{kind.lower()}, seeds {seeds[kind]}" for kind in (MISSED, FALSE) if seeds[kind]
+        ]
+        notes += [f"- {name}, {formulation}: {error}" for error in errors]
     rows.append(["All", "", _share(totals), *totals.values()])
     report.table(["Problem", "Formulation", "Share of IPOPT's", *_COLUMNS], rows)
     print(*notes, sep="\n", end="\n\n")
@@ -79,31 +89,39 @@ def classify(ours: Success | None, ipopt: Success | None) -> list[str]:
 
 def _compare(name: str, formulation: str, cases: int) -> tuple[dict[str, list[int]], list[str]]:
     """The seeds of each column, and what could not be built. That counts as solving nothing."""
+    report.progress(f"{name}: {formulation}")
     problem, sampler = SUITE[name]
-    solvers: list[codegen.Solver | None] = []
-    errors = []
-    for backend in ("embedded", "ipopt"):
-        try:
-            solvers.append(codegen.build(problem, formulation=formulation, backend=backend))
-        except codegen.CodegenError as error:
-            solvers.append(None)
-            errors.append(f"no {backend} solver. {error}")
-    seeds, model = defaultdict(list), problem.freeze()
+    seeds, model, errors = defaultdict(list), problem.freeze(), []
+    try:
+        solver = codegen.build(problem, formulation=formulation, backend="embedded")
+    except codegen.CodegenError as error:
+        solver = None
+        errors.append(f"no embedded solver. {error}")
+    stages, interface = formulate(model, Options(formulation=formulation, backend="ipopt"))
+    reference = codegen.Solver(interface, IpoptEngine(stages, nested=False))
     for seed in range(cases):
-        ours, ipopt = (_solve(problem, model, solver, sampler(seed)) for solver in solvers)
+        ours = _judge(problem, model, _solve(solver, sampler(seed)))
+        theirs = _solve(reference, sampler(seed))
+        if theirs and not (ours and not ours.mismatch <= _MOST_MISMATCH):
+            ipopt: Success | None = Success(theirs.objective, math.nan)  # Its replay is not needed.
+        else:
+            ipopt = _judge(problem, model, theirs)
         for label in classify(ours, ipopt):
             seeds[label].append(seed)
     return seeds, errors
 
 
-def _solve(
-    problem: codegen.Problem, model: Model, solver: codegen.Solver | None, arguments: Arguments
-) -> Success | None:
-    if solver is None:
-        return None
+def _solve(solver: codegen.Solver | None, arguments: Arguments) -> codegen.Solution | None:
     try:
-        solution = solver.solve(initial=arguments["initial"], parameters=arguments["parameters"])
+        return solver.solve(arguments["initial"], arguments["parameters"]) if solver else None
     except codegen.SolveError:
+        return None
+
+
+def _judge(
+    problem: codegen.Problem, model: Model, solution: codegen.Solution | None
+) -> Success | None:
+    if solution is None:
         return None
     try:
         replayed = codegen.replay(problem, solution)

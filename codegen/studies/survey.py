@@ -18,7 +18,7 @@ from codegen.transcription.transcribe import transcribe
 
 _MOST_PILOT_INTERVALS = 200
 _MOST_PILOTS = 4
-_QUICK_ITERATIONS = 100
+_COLLOCATION_ITERATIONS = 300
 _MOST_REMEMBERED = 16
 _remembered: dict[str, Survey] = {}
 
@@ -62,7 +62,7 @@ def _survey(model: Model) -> Survey:
 def _pilot(model: Model, known: Survey) -> Trajectory | None:
     stages = transcribe(full_dynamics(model), known, steps=1)
     # Collocation is quicker, but fails on fast nonlinear equilibria where shooting does not.
-    for nested, patience in ((False, _QUICK_ITERATIONS), (True, 0)):
+    for nested, patience in ((False, _COLLOCATION_ITERATIONS), (True, 0)):
         result = IpoptEngine(stages, nested).solve(Request(max_iterations=patience))
         if result.status == Status.OK:
             break

@@ -1,10 +1,11 @@
 """CasADi expressions as C functions that work on all SIMD lanes at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import casadi as ca
 
-from codegen.backends.c.text import number
+from codegen.backends.c.folding import Program, Statement, Value
 from codegen.errors import InputError
 from codegen.model.model import column
 
@@ -12,17 +13,19 @@ from codegen.model.model import column
 _PART_LENGTH = 600
 _INLINED_LENGTH = 120
 
+_ARITHMETIC: dict[int, Callable[..., Value]] = {
+    ca.OP_ASSIGN: lambda _, a: a,
+    ca.OP_ADD: Program.plus,
+    ca.OP_SUB: lambda p, a, b: p.plus(a, p.times(Value(-1.0), b)),
+    ca.OP_MUL: Program.times,
+    ca.OP_DIV: lambda p, a, b: p.times(a, p.inverse(b)),
+    ca.OP_NEG: lambda p, a: p.times(Value(-1.0), a),
+    ca.OP_SQ: lambda p, a: p.times(a, a),
+    ca.OP_TWICE: lambda p, a: p.times(Value(2.0), a),
+    ca.OP_INV: Program.inverse,
+}
 _LIBM = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf floor ceil log1p expm1"
 _OPERATIONS = {
-    ca.OP_ASSIGN: "{0}",
-    ca.OP_ADD: "{0} + {1}",
-    ca.OP_SUB: "{0} - {1}",
-    ca.OP_MUL: "{0} * {1}",
-    ca.OP_DIV: "{0} / {1}",
-    ca.OP_NEG: "-{0}",
-    ca.OP_SQ: "{0} * {0}",
-    ca.OP_TWICE: "{0} + {0}",
-    ca.OP_INV: "1.0 / {0}",
     ca.OP_SQRT: "vsqrt({0})",
     ca.OP_EXP: "vexp({0})",
     ca.OP_LOG: "vlog({0})",
@@ -49,13 +52,6 @@ _OPERATIONS = {
 
 
 @dataclass(frozen=True)
-class Statement:
-    target: str
-    form: str
-    operands: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class Kernel:
     """`parts` are lists of C statements; values that cross them pass through `spill`."""
 
@@ -78,42 +74,21 @@ def kernel(name: str, inputs: dict[str, ca.SX], outputs: dict[str, ca.SX]) -> Ke
 
 
 def _statements(function: ca.Function, inputs: list[str], outputs: list[str]) -> list[Statement]:
-    statements: list[Statement] = []
-    held: dict[int, str] = {}  # What each of CasADi's work variables holds, as C.
-    constants: dict[str, float] = {}
-    inverses: dict[str, str] = {}
-
-    def compute(form: str, *operands: str) -> str:
-        statements.append(Statement(f"a{len(statements)}", form, operands))
-        return statements[-1].target
-
-    def constant(value: float) -> str:
-        constants[f"splat({number(value)})"] = value
-        return f"splat({number(value)})"
-
-    def inverse(value: str) -> str:
-        """Derivatives divide by the same few values again and again, and division is slow."""
-        if value not in inverses:
-            known = constants.get(value)
-            inverses[value] = constant(1 / known) if known else compute("1.0 / {0}", value)
-        return inverses[value]
-
+    program = Program()
+    held: dict[int, Value] = {}  # What each of CasADi's work variables holds.
     for i in range(function.n_instructions()):
         operation = function.instruction_id(i)
         sources, targets = function.instruction_input(i), function.instruction_output(i)
         if operation == ca.OP_OUTPUT:
-            target = f"{outputs[targets[0]]}[{targets[1]}]"
-            statements.append(Statement(target, "{0}", (held[sources[0]],)))
+            program.store(f"{outputs[targets[0]]}[{targets[1]}]", held[sources[0]])
         elif operation == ca.OP_INPUT:
-            held[targets[0]] = f"{inputs[sources[0]]}[{sources[1]}]"
+            held[targets[0]] = Value(1.0, f"{inputs[sources[0]]}[{sources[1]}]")
         elif operation == ca.OP_CONST:
-            held[targets[0]] = constant(function.instruction_constant(i))
-        elif operation == ca.OP_INV:
-            held[targets[0]] = inverse(held[sources[0]])
-        elif operation == ca.OP_DIV:
-            held[targets[0]] = compute("{0} * {1}", held[sources[0]], inverse(held[sources[1]]))
+            held[targets[0]] = program.constant(function.instruction_constant(i))
+        elif operation in _ARITHMETIC:
+            held[targets[0]] = _ARITHMETIC[operation](program, *(held[s] for s in sources))
         elif operation in _OPERATIONS:
-            held[targets[0]] = compute(_OPERATIONS[operation], *(held[s] for s in sources))
+            held[targets[0]] = program.apply(_OPERATIONS[operation], *(held[s] for s in sources))
         else:
             name = next(
                 key for key in dir(ca) if key[:3] == "OP_" and getattr(ca, key) == operation
@@ -122,7 +97,7 @@ def _statements(function: ca.Function, inputs: list[str], outputs: list[str]) ->
                 f"The CasADi operation {name[3:].lower()!r} cannot be written as C here. "
                 'Express it with elementary functions, or use backend="ipopt".'
             )
-    return statements
+    return program.statements()
 
 
 def _cut(statements: list[Statement]) -> tuple[tuple[tuple[str, ...], ...], int]:

@@ -1,0 +1,59 @@
+"""The integrators' orders, and the number of steps that is chosen for them."""
+
+import numpy as np
+import pytest
+
+import codegen
+from codegen.options import Options
+from codegen.pipeline import formulate
+from codegen.transcription.tableaus import RK4, radau
+
+
+@pytest.mark.parametrize(("tableau", "order"), [(RK4, 4), (radau(2), 3), (radau(3), 5)])
+def test_order(tableau, order):
+    def error(h):
+        stages = np.linalg.solve(np.eye(tableau.stages) + h * tableau.a, np.ones(tableau.stages))
+        return abs(1 - h * tableau.b @ stages - np.exp(-h))
+
+    assert np.log2(error(0.1) / error(0.05)) == pytest.approx(order + 1, abs=0.1)
+
+
+def relaxing(rate):
+    problem = codegen.Problem("relaxing", horizon=1, intervals=20)
+    x, y = problem.state("x", initial=1), problem.state("y", initial=1, fast=True)
+    u = problem.control("u", lower=0, upper=1)
+    problem.ode(x, rate * (u - y))
+    problem.ode(y, 1e10 * (x - y))
+    problem.minimize(running=(x - 0.4) ** 2 + 0.1 * u**2)
+    return problem
+
+
+def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
+    problem = relaxing(50)
+    stages, _ = formulate(problem.freeze(), Options())
+    assert stages.steps > stages.late_steps >= 50 / 20 / 2.78
+    reference = codegen.build(problem, "lifted", "ipopt").solve()
+    assert codegen.replay(problem, reference).state_error < 5e-3
+    for backend in ("embedded", "acados"):
+        found = codegen.build(problem, "lifted", backend).solve()
+        assert found.objective == pytest.approx(reference.objective, rel=1e-6)
+
+
+def test_a_stiff_slow_system_is_refused():
+    with pytest.raises(codegen.CodegenError, match=r"still stiff.*more intervals"):
+        codegen.build(relaxing(1e5), "lifted", "ipopt")
+
+
+def test_nonlinear_equilibria_of_very_different_speeds():
+    problem = codegen.Problem("two_speeds", horizon=4, intervals=20)
+    u = problem.control("u", lower=0, upper=1)
+    tank = codegen.Reactor(problem, {"A": 1.0, "B": 0.5})
+    tank.reaction("A + B <=> C", forward=3e7, backward=1e7)
+    tank.reaction("A + C <=> D", forward=2e4, backward=1e4)
+    tank.reaction("D -> B", 0.5)
+    problem.add_rate("A", u)
+    problem.minimize(running=u**2 - 2 * problem["D"])
+    assert formulate(problem.freeze(), Options())[0].relax_first
+    lifted, full = (codegen.build(problem, form).check for form in ("lifted", "full"))
+    assert lifted.passed and full.passed
+    assert lifted.replayed_objective == pytest.approx(full.replayed_objective, rel=1e-5)
