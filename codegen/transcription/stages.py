@@ -128,5 +128,12 @@ class StageProblem:
         return int(self.stage_variables.numel())
 
     @property
+    def depends_on_time(self) -> bool:
+        terms = (term.expression for term in (*self.costs, *self.limits))
+        return bool(
+            ca.depends_on(column([self.rate, self.running, self.residual, *terms]), self.clock)
+        )
+
+    @property
     def has_closing_point(self) -> bool:
         return any(limit.at_close for limit in self.limits)

@@ -1,6 +1,5 @@
-/* Ways to change the iterate: guesses, simulation, steps and the shift to the next interval. */
+/* Ways to change the iterate: guesses, simulation and steps. */
 
-#define ITERATE_VECS ((int)(sizeof(iterate) / sizeof(vec)))
 #define CONVERGED_NEWTON 1e-7 /* The error left after such a step is near its square. */
 /* Lifted Newton leaves a correction of this size for the next iteration to finish. */
 #define USUAL_NEWTON (NESTED ? CONVERGED_NEWTON : 0.05)
@@ -143,25 +142,4 @@ static void move(solver *s, double alpha, double dual_alpha)
             b->now.w[i] = POSITIVE[source_of_unknown(i)] ? choose(guarded, 0.1 * w, predicted) : predicted;
         }
     }
-}
-
-/* Moves `count` vecs of every block one node earlier, up to the node `last`. */
-static void shift_nodes(solver *s, size_t offset, int count, int last)
-{
-    for (int index = 0; index < BLOCKS; index++) {
-        block *b = &s->blocks[index];
-        vec *own = (vec *)((char *)b + offset);
-        const vec *next = (const vec *)((char *)(index + 1 < BLOCKS ? b + 1 : b) + offset);
-        const mask moves = WHERE(b->node < (double)last);
-        for (int i = 0; i < count; i++) own[i] = choose(moves, from_next_node(own[i], next[i]), own[i]);
-    }
-}
-
-/* The last interval is repeated. */
-static void shift_iterate(solver *s)
-{
-    shift_nodes(s, offsetof(block, now), ITERATE_VECS, INTERVALS - 1);
-    repeat_last_node(s);
-    for (int i = 0; i < N_STATES; i++) AT(s, INTERVALS - 1, now.v[i]) = AT(s, INTERVALS, now.v[i]);
-    for (int i = 0; i < N_UNKNOWNS; i++) AT(s, INTERVALS - 1, now.w[i]) = AT(s, INTERVALS, now.w[i]);
 }

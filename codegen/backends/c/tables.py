@@ -81,6 +81,7 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "CURVATURE_NONZEROS": max(nonzeros["MODEL_CURVATURE"], nonzeros["TERM_CURVATURE"]),
         "NESTED": int(stages.nested or stages.relax_first),
         "RELAX_FIRST": int(stages.relax_first),
+        "DEPENDS_ON_TIME": int(stages.depends_on_time),
         "USUAL_BRANCH": stages.branch,
         "SIMULATE_FIRST": int(stages.simulate_first),
         "SMALL_MODEL": int(nv <= 8 and sum(nonzeros.values()) * (nv + 1) <= _SMALL_MODEL_WORK),
