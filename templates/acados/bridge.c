@@ -25,6 +25,8 @@ static ocp_nlp_memory *memory_of(const ocp_bridge *ocp)
     return ((ocp_nlp_sqp_rti_memory *)c->nlp_solver->mem)->nlp_mem;
 }
 
+static ocp_nlp_opts *options_of(const capsule *c) { return ((ocp_nlp_sqp_rti_opts *)c->nlp_opts)->nlp_opts; }
+
 /* The solver's workspace follows its memory in one allocation. */
 static size_t state_bytes(const capsule *c)
 {
@@ -106,7 +108,7 @@ void OCP(linearize)(ocp_bridge *ocp, int newton_iterations)
 {
     capsule *c = ocp->capsule;
     for (int k = 0; k < OCP_INTERVALS && OCP_IMPLICIT; k++) {
-        sim_opts *integrator = ((ocp_nlp_dynamics_cont_opts *)((ocp_nlp_sqp_rti_opts *)c->nlp_opts)->nlp_opts->dynamics[k])->sim_solver;
+        sim_opts *integrator = ((ocp_nlp_dynamics_cont_opts *)options_of(c)->dynamics[k])->sim_solver;
         integrator->newton_iter = newton_iterations;
         integrator->newton_tol = NEWTON_TOLERANCE;
         memory_of(ocp)->set_sim_guess[k] = true;
@@ -140,7 +142,8 @@ void OCP(add_curvature)(ocp_bridge *ocp, int node, int limit, double weight)
     const int size = ocp->nodes[node].controls + OCP_STATES;
     for (int i = 0; i < size; i++) {
         const double factor = weight * slope(ocp, node, limit, i);
-        for (int j = 0; j < size && factor != 0; j++) BLASFEO_DMATEL(hessian, i, j) += factor * slope(ocp, node, limit, j);
+        for (int j = 0; j < size && factor != 0; j++)
+            BLASFEO_DMATEL(hessian, i, j) += factor * slope(ocp, node, limit, j);
     }
 }
 
@@ -181,8 +184,8 @@ qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int 
     ocp_qp_xcond_solver_config *qp = c->nlp_config->qp_solver;
     ocp_nlp_memory *memory = memory_of(ocp);
     qp->evaluate(qp, c->nlp_dims->qp_solver, memory->qp_in, memory->qp_out,
-                                  ((ocp_nlp_sqp_rti_opts *)c->nlp_opts)->nlp_opts->qp_solver_opts, memory->qp_solver_mem,
-                                  ((ocp_nlp_sqp_rti_workspace *)c->nlp_solver->work)->nlp_work->qp_work);
+                 options_of(c)->qp_solver_opts, memory->qp_solver_mem,
+                 ((ocp_nlp_sqp_rti_workspace *)c->nlp_solver->work)->nlp_work->qp_work);
     if (solution_is_finite(ocp)) return qp_residual(memory) <= ROUNDING_ALLOWANCE * tolerance ? QP_SOLVED : QP_FAILED;
     ocp->tainted = true;
     return QP_NOT_FINITE;

@@ -55,7 +55,8 @@ static void load_row(solver *s, int r, int k)
     }
     OCP(add_slope)(ocp, place.node, place.limit, ROWS[r].sign * AT(s, k, now.dual[r]));
     /* Of several rows on one side of a variable, the tightest counts. */
-    if (n->counts[place.side] == 0 || -place.distance > n->shortfall[place.side]) n->shortfall[place.side] = -place.distance;
+    if (n->counts[place.side] == 0 || -place.distance > n->shortfall[place.side])
+        n->shortfall[place.side] = -place.distance;
     n->counts[place.side] = 1;
 }
 
@@ -74,7 +75,8 @@ static void prepare_qp(solver *s)
         if (k < INTERVALS && !integrator_agrees(s, k)) replace_matrices(s, k);
         for (int i = N_STATES; i < OCP_STATES; i++) n->gradient[n->controls + i] = 0;
         for (int c = 0; c < N_STATES + n->controls; c++) n->gradient[place_of(n, c)] = AT(s, k, gradient[c]);
-        for (int i = 0; i < OCP_STATES && k < INTERVALS; i++) n->defect[state_place(i)] = i < N_STATES ? AT(s, k, defect[i]) : 0;
+        for (int i = 0; i < OCP_STATES && k < INTERVALS; i++)
+            n->defect[state_place(i)] = i < N_STATES ? AT(s, k, defect[i]) : 0;
         for (int side = 0; side < 2 * n->limits; side++) {
             n->counts[side] = 0;
             n->shortfall[side] = -1;
@@ -119,17 +121,20 @@ static void read_step(solver *s)
             const ocp_node *n = &nodes[k < last ? k : last];
             AT(s, k, step.v[c]) = n->step[place_of(n, c)];
         }
-        for (int i = 0; i < N_STATES && k < INTERVALS; i++) AT(s, k, step.costate[i]) = nodes[k].costate_step[state_place(i)];
+        for (int i = 0; i < N_STATES && k < INTERVALS; i++)
+            AT(s, k, step.costate[i]) = nodes[k].costate_step[state_place(i)];
         for (int r = 0; r < N_ROWS; r++) {
             const row_place place = locate_row(s, r, k);
             if (place.limit >= 0 && !ROWS[r].equality)
-                AT(s, k, step.dual[r]) = claim_dual(&nodes[place.node], place.side, -place.distance) - AT(s, k, now.dual[r]);
+                AT(s, k, step.dual[r]) =
+                    claim_dual(&nodes[place.node], place.side, -place.distance) - AT(s, k, now.dual[r]);
         }
     }
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         for (int r = 0; r < N_ROWS; r++)
             if (ROWS[r].equality && s->elasticity == 0)
-                b->step.dual[r] = -EQUALITY_WEIGHT * b->active[r] * (row_distance(s, b, r) + row_change(b, r, b->step.v));
+                b->step.dual[r] =
+                    -EQUALITY_WEIGHT * b->active[r] * (row_distance(s, b, r) + row_change(b, r, b->step.v));
         begin_step(b);
     }
 }

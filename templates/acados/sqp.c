@@ -4,6 +4,7 @@
 #define TOLERANCE 1e-6
 #define QP_TOLERANCE 1e-8
 #define FIRST_DAMPING 1e-3
+#define FIRST_RELIEF 3
 #define MOST_DAMPING 1e4
 #define SHORTEST_STEP 1e-3
 #define NEARLY_FEASIBLE 0.1
@@ -68,7 +69,7 @@ static double search_line(solver *s)
 static bool raise_damping(backend *a)
 {
     a->damping = a->damping > 0 ? 10 * a->damping : FIRST_DAMPING;
-    a->relief = 3;
+    a->relief = FIRST_RELIEF;
     return a->damping <= MOST_DAMPING;
 }
 

@@ -13,7 +13,7 @@ static void backend_destroy(solver *s) { OCP(close)(s->backend.ocp); }
 static bool start_afresh(solver *s, double damping)
 {
     s->backend.damping = damping;
-    s->backend.relief = 3;
+    s->backend.relief = FIRST_RELIEF;
     s->backend.nonconvex = false;
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         memset(b->now.costate, 0, sizeof b->now.costate);
@@ -76,7 +76,7 @@ static status backend_solve(solver *s, bool warm)
 {
     if (warm) {
         place_origin(s);
-        const ending end = resume(s) ? iterate_sqp(s, 30, 0) : STUCK;
+        const ending end = resume(s) ? iterate_sqp(s, QUICK_ITERATIONS, 0) : STUCK;
         if (end == SOLVED) return STATUS(OK);
         if (end == OUT_OF_BUDGET) return STATUS(BUDGET_SPENT);
     }

@@ -35,7 +35,8 @@ def acados_backend(
         "generated": [path for path in files if path.endswith(".c")],
     }
     files |= {file: render(f"acados/{file}", **context) for file in _RENDERED}
-    return Backend(_SOURCES, files | {"settings.c": settings_file(LADDER[0], stages)})
+    files["settings.c"] = settings_file(LADDER[0], stages)
+    return Backend(_SOURCES, files, start="a constant guess of the controls")
 
 
 def _generate(ocp: Ocp, name: str, acados: Installation, folder: Path) -> Files:

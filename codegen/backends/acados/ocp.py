@@ -1,8 +1,4 @@
-"""The stage problem as an optimal control problem of acados.
-
-Its states are the stage states, then the last controls, the algebraic variables and the clock where
-those are needed, then the running cost. Every interval has the length 1; the true length is a parameter.
-"""
+"""The stage problem as the CasADi expressions of an acados model."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +7,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from codegen.backends.acados.shape import Shape, overlap
 from codegen.model.model import column
-from codegen.transcription.stages import Limit, StageProblem, Term
+from codegen.transcription.stages import Term
 
 # Up to this many operations times variables, an interval is written out as straight code.
 _MOST_INLINED_WORK = 4000
@@ -22,87 +19,22 @@ _MEMORY_LAG = 1e-12
 
 
 @dataclass(frozen=True)
-class Ocp:
-    stages: StageProblem
+class _Node:
+    """The symbols of a node: its states by kind, its controls and its parameters."""
 
-    @property
-    def implicit(self) -> bool:
-        return self.stages.tableau.implicit
+    differential: Any
+    held: Any
+    last: Any
+    algebraics: Any
+    clock: Any
+    spent: Any
+    controls: Any
+    remembered: Any  # What `held` and `last` are at the next node.
+    anchors: list[Any]
+    p: dict[str, Any]
 
-    @property
-    def n_controls(self) -> int:
-        return self.stages.n_variables - self.stages.n_states
 
-    @property
-    def n_last_controls(self) -> int:
-        """acados has no controls at the last node, so states carry them there."""
-        return self.n_controls if self.stages.end_needs_control else 0
-
-    @property
-    def n_algebraics(self) -> int:
-        """States with no derivative. With its own z, acados gets slopes and Hessians wrong."""
-        return self.stages.n_internal * self.implicit
-
-    @cached_property
-    def n_clocks(self) -> int:
-        stages = self.stages
-        equations = column([stages.rate, stages.running, stages.residual])
-        return int(self.implicit and ca.depends_on(equations, stages.clock))
-
-    @property
-    def n_states(self) -> int:
-        return self.stages.n_states + self.n_last_controls + self.n_algebraics + self.n_clocks + 1
-
-    @property
-    def n_points(self) -> int:
-        """At how many points of an interval the internal variables are parameters."""
-        stages = self.stages
-        return 1 if self.implicit else 4 * stages.steps + stages.has_closing_point
-
-    @property
-    def general(self) -> list[Limit]:
-        return [limit for limit in self.stages.limits if limit.variable is None]
-
-    @property
-    def parameter_sizes(self) -> dict[str, int]:
-        """In the order in which templates/acados/hand_over.c writes them."""
-        stages = self.stages
-        return {
-            "model": stages.parameters.numel(),
-            "clock": 1,
-            "length": 1,
-            "controls": self.n_controls,
-            "weights": len(stages.costs) + len(self.general),
-            "anchors": self.n_points * self._anchor_size,
-        }
-
-    def layout(self) -> dict[str, Any]:
-        """What acados_template needs besides `function`."""
-        stages = self.stages
-        last, states = stages.model.intervals, stages.n_states
-
-        def boxed(first: int, stop: int, nodes: range) -> list[int]:
-            return sorted(
-                {
-                    self._order.index(limit.variable) if first == 0 else limit.variable - first
-                    for limit in stages.limits
-                    if limit.variable in range(first, stop)
-                    and max(limit.nodes.start, nodes.start) < min(limit.nodes.stop, nodes.stop)
-                }
-            )
-
-        return {
-            "intervals": last,
-            "radau": [stages.tableau.stages, stages.steps] if self.implicit else None,
-            "given": list(range(len(stages.model.free), self.n_states)),
-            "boxes": {
-                "bx_0": list(range(self.n_states)),
-                "bu": boxed(states, stages.n_variables, range(last + 1)),
-                "bx": boxed(0, states, range(1, last)),
-                "bx_e": boxed(0, states, range(last, last + 1)),
-            },
-        }
-
+class Ocp(Shape):
     def function(self) -> ca.Function:
         """The model's expressions, under the names that acados_template gives them."""
         stages = self.stages
@@ -116,63 +48,21 @@ class Ocp:
         }
         symbols = {name: kind.sym(name, size) for name, size in sizes.items()}
         x, u, xdot, packed = symbols.values()
-        parts = self.parameter_sizes
-        p = dict(zip(parts, _split(packed, *parts.values()), strict=True))
-        nd, held = stages.n_differential, len(stages.held_source)
-        counts = (nd, held, self.n_last_controls, self.n_algebraics, self.n_clocks, 1)
-        own_order = np.argsort(self._order).tolist()
-        differential, memory, last, z, clock, spent = _split(x[own_order], *counts)
-        anchors = _split(p["anchors"], *[self._anchor_size] * self.n_points)
-        inputs, variables = ca.vertcat(memory, u), ca.vertcat(differential, memory, u)
-        sources = [*stages.held_source, *range(stages.n_states, stages.n_variables)]
-        remembered = ca.vertcat(kind(0, 1), *(variables[i] for i in sources[: held + last.numel()]))
-
-        closing = None
+        node = self._unpack(x, u, packed)
         if self.implicit:
-            point = ca.vertcat(differential, z, inputs)
-            model = stages.function(stages.rate, stages.running, stages.residual)
-            rate, running, residual = model(point, p["model"], clock if self.n_clocks else 0)
-            lagging = (remembered - ca.vertcat(memory, last)) / _MEMORY_LAG
-            tail = p["length"] * ca.vertcat(kind.ones(self.n_clocks), running)
-            leading, _, trailing = _split(xdot[own_order], sum(counts[:3]), z.numel(), tail.numel())
-            equations = (
-                leading - ca.vertcat(p["length"] * rate, lagging),
-                residual,
-                trailing - tail,
-            )
-            dynamics = {"f_impl_expr": ca.vertcat(*equations)}
+            dynamics, end = {"f_impl_expr": self._implicit_equations(node, xdot)}, None
         else:
-            lengths, count = stages.step_lengths(p["clock"], p["length"]), 4 * stages.steps
-            constants = [ca.vertcat(inputs, p["model"], h) for h in lengths]
-            end = self._step(kind).fold(stages.steps)(
-                ca.vertcat(differential, spent, p["clock"]),
-                ca.reshape(ca.vertcat(*anchors[:count]), -1, stages.steps),
-                ca.horzcat(*constants),
-            )
-            dynamics = {"disc_dyn_expr": ca.vertcat(end[:nd], remembered, end[nd])[self._order]}
-            if stages.has_closing_point:
-                closing = (end[:nd], inputs, p["model"], end[nd + 1], anchors[-1])
+            end = self._explicit_end(node, kind)
+            following = ca.vertcat(end[:-2], node.remembered, end[-2])
+            dynamics = {"disc_dyn_expr": following[self.order]}
 
-        def terms(controls: Any, nodes: range) -> tuple[Any, Any]:
-            given = ca.vertcat(memory, controls)
-            opening = (differential, given, p["model"], p["clock"], anchors[0])
-            values = [
-                self._weighted(term)(p["weights"][i], *(closing if term.at_close else opening))  # type: ignore[misc]
-                if term.nodes.start in nodes or term.nodes.stop - 1 in nodes
-                else kind(0)
-                for i, term in enumerate([*stages.costs, *self.general])
-            ]
-            costs = len(stages.costs)
-            return sum(values[:costs], kind(0)), ca.vertcat(kind(0, 1), *values[costs:])
-
-        intervals = stages.model.intervals
-        cost, limited = terms(u, range(intervals))
-        end_cost, end_limited = terms(
-            last if last.numel() else p["controls"], range(intervals, intervals + 1)
-        )
+        last = stages.model.intervals
+        cost, limited = self._terms(node, u, range(last), end)
+        last_controls = node.last if self.n_last_controls else node.p["controls"]
+        end_cost, end_limited = self._terms(node, last_controls, range(last, last + 1), None)
         outputs = dynamics | {
             "cost_expr_ext_cost": cost,
-            "cost_expr_ext_cost_e": spent + end_cost,
+            "cost_expr_ext_cost_e": node.spent + end_cost,
             "con_h_expr": limited,
             "con_h_expr_e": end_limited,
         }
@@ -180,15 +70,60 @@ class Ocp:
             "ocp", list(symbols.values()), list(outputs.values()), list(symbols), list(outputs)
         )
 
-    @property
-    def _order(self) -> list[int]:
-        """Free parameters come first: HPIPM misplaces the bounds of states behind given ones."""
-        own, free = self.stages.n_states, len(self.stages.model.free)
-        return [*range(own - free, own), *range(own - free), *range(own, self.n_states)]
+    def _unpack(self, x: Any, u: Any, packed: Any) -> _Node:
+        stages, sizes = self.stages, self.parameter_sizes
+        p = dict(zip(sizes, _split(packed, *sizes.values()), strict=True))
+        own = (stages.n_differential, len(stages.held_source))
+        added = (self.n_last_controls, self.n_algebraics, self.n_clocks, 1)
+        differential, held, last, algebraics, clock, spent = self._in_own_order(x, *own, *added)
+        variables = ca.vertcat(differential, held, u)
+        sources = [*stages.held_source, *range(stages.n_states, stages.n_states + last.numel())]
+        remembered = ca.vertcat(type(x)(0, 1), *(variables[i] for i in sources))
+        anchors = _split(p["anchors"], *[self.anchor_size] * self.n_points)
+        return _Node(differential, held, last, algebraics, clock, spent, u, remembered, anchors, p)
 
-    @property
-    def _anchor_size(self) -> int:
-        return self.stages.n_internal * (1 + self.stages.n_internal)
+    def _implicit_equations(self, node: _Node, xdot: ca.SX) -> ca.SX:
+        stages, length = self.stages, node.p["length"]
+        point = ca.vertcat(node.differential, node.algebraics, node.held, node.controls)
+        model = stages.function(stages.rate, stages.running, stages.residual)
+        rate, running, residual = model(point, node.p["model"], node.clock if self.n_clocks else 0)
+        lagging = (node.remembered - ca.vertcat(node.held, node.last)) / _MEMORY_LAG
+        head = ca.vertcat(length * rate, lagging)
+        tail = length * ca.vertcat(ca.SX.ones(self.n_clocks), running)
+        head_dot, _, tail_dot = self._in_own_order(
+            xdot, head.numel(), stages.n_internal, tail.numel()
+        )
+        return ca.vertcat(head_dot - head, residual, tail_dot - tail)
+
+    def _explicit_end(self, node: _Node, kind: Any) -> Any:
+        """(differential, cost, clock) where the interval ends."""
+        steps, p = self.stages.steps, node.p
+        lengths = self.stages.step_lengths(p["clock"], p["length"])
+        return self._step(kind).fold(steps)(
+            ca.vertcat(node.differential, node.spent, p["clock"]),
+            ca.reshape(ca.vertcat(*node.anchors[: 4 * steps]), -1, steps),
+            ca.horzcat(*(ca.vertcat(node.held, node.controls, p["model"], h) for h in lengths)),
+        )
+
+    def _terms(self, node: _Node, controls: Any, nodes: range, end: Any) -> tuple[Any, Any]:
+        """The cost and the general limits at these nodes."""
+        p, kind, inputs = node.p, type(controls), ca.vertcat(node.held, controls)
+
+        def value(term: Term, weight: Any) -> Any:
+            if not overlap(term.nodes, nodes):
+                return kind(0)
+            if term.at_close:
+                place = (end[:-2], inputs, p["model"], end[-1], node.anchors[-1])
+            else:
+                place = (node.differential, inputs, p["model"], p["clock"], node.anchors[0])
+            return self._weighted(term)(weight, *place)
+
+        costs = self.stages.costs
+        values = [value(term, p["weights"][i]) for i, term in enumerate([*costs, *self.general])]
+        return sum(values[: len(costs)], kind(0)), ca.vertcat(kind(0, 1), *values[len(costs) :])
+
+    def _in_own_order(self, states: Any, *sizes: int) -> list[Any]:
+        return _split(states[np.argsort(self.order).tolist()], *sizes)
 
     def _on_manifold(self, *expressions: ca.SX) -> ca.Function:
         """The expressions in (differential, inputs, parameters, clock, anchor).
@@ -197,7 +132,7 @@ class Ocp:
         their equations by rows. Each chord step from it makes one more derivative exact.
         """
         stages, n = self.stages, self.stages.n_internal
-        anchor, inputs = ca.SX.sym("anchor", self._anchor_size), stages.point[stages.n_moving :, 0]
+        anchor, inputs = ca.SX.sym("anchor", self.anchor_size), stages.point[stages.n_moving :, 0]
         internal, inverse = anchor[:n, 0], ca.reshape(anchor[n:, 0], n, n).T
         for _ in range(2 if n else 0):
             internal = internal - inverse @ ca.substitute(
@@ -205,7 +140,7 @@ class Ocp:
             )
         values = ca.cse(ca.substitute([column(expressions)], [stages.internal], [internal]))
         arguments = [stages.differential, inputs, stages.parameters, stages.clock, anchor]
-        # Where it is called and not inlined, its derivatives grow with the directions they take at once.
+        # Unless it is inlined, its derivatives grow with the directions they take at once.
         plain = ca.Function("on_manifold", arguments, values)
         directions = max(1, _MOST_DERIVATIVE_WORK // max(1, plain.n_instructions()))
         return ca.Function("on_manifold", arguments, values, {"max_num_dir": directions})
@@ -219,11 +154,11 @@ class Ocp:
         stages, tableau, nd = self.stages, self.stages.tableau, self.stages.n_differential
         sizes = (stages.n_variables - nd, stages.parameters.numel(), 1)
         start, constants = kind.sym("start", nd + 2), kind.sym("constants", sum(sizes))
-        anchors = kind.sym("anchors", 4 * self._anchor_size)
+        anchors = kind.sym("anchors", 4 * self.anchor_size)
         inputs, parameters, h = _split(constants, *sizes)
         slope, gain = kind.zeros(nd + 1), 0
         for anchor, b, c in zip(
-            _split(anchors, *[self._anchor_size] * 4), tableau.b, tableau.c, strict=True
+            _split(anchors, *[self.anchor_size] * 4), tableau.b, tableau.c, strict=True
         ):
             x = start[:nd] + float(c) * h * slope[:nd]
             slope = self._slopes(x, inputs, parameters, start[-1] + float(c) * h, anchor)
