@@ -2,6 +2,7 @@
 
 import logging
 import os
+import threading
 import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from codegen.transcription.stages import StageProblem
 from codegen.transcription.transcribe import transcribe
 
 log = logging.getLogger("codegen")
+_ONE_BUILD = threading.Lock()  # CasADi's symbols are not safe in threads.
 
 
 def build(
@@ -63,7 +65,8 @@ def build(
         output.check_writable(Path(out))
 
     choose = formulation is None and manifold is None
-    solver = default_solver(model, options) if choose else make_solver(model, options)
+    with _ONE_BUILD:
+        solver = default_solver(model, options) if choose else make_solver(model, options)
     if solver.check and not solver.check.passed:
         faults = "; ".join(solver.check.faults)
         warnings.warn(f"{solver} failed its check: {faults}.", CheckWarning, stacklevel=2)

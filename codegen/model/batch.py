@@ -19,7 +19,7 @@ def evaluate_columns(function: ca.Function, *arguments: Array) -> list[Array]:
     for arrays, attach in ((inputs, buffer.set_arg), (nonzeros, buffer.set_res)):
         for i, array in enumerate(arrays):
             if array.size:
-                attach(i, memoryview(array.reshape(-1)))
+                attach(i, array.reshape(-1).data)
     run()
     results = [np.zeros((count, *function.size_out(i))) for i in range(function.n_out())]
     for i, (result, found) in enumerate(zip(results, nonzeros, strict=True)):

@@ -19,7 +19,8 @@ def split(relation: Any) -> list[tuple[ca.SX, float, float]]:
         return [part for item in relation for part in split(item)]
     if isinstance(relation, bool | np.bool_) or not isinstance(relation, ca.SX):
         raise InputError(
-            f"A constraint must compare the problem's symbols with <=, >= or ==, not be {relation!r}."
+            "A constraint must compare the problem's symbols with <=, >= or ==, "
+            f"not be {relation!r}."
         )
     parts = []
     for item in ca.densify(relation).nonzeros():

@@ -85,11 +85,11 @@ def slow_dynamics(model: Model, split: Split, method: Method, path: Trajectory) 
 
 
 def _inverse(matrix: Array) -> Array:
-    """The inverse, with the rounding errors of simple fractions removed so that zeros stay zeros."""
+    """The inverse, without the rounding errors of simple fractions, so that zeros stay zeros."""
     inverse = np.linalg.inv(matrix)
     simple = np.vectorize(lambda x: float(Fraction(x).limit_denominator(1000)))(inverse)
     exact = np.abs(simple @ matrix - np.eye(len(matrix))) <= 1e-14 * np.abs(simple) @ np.abs(matrix)
-    return simple if exact.all() else inverse
+    return np.asarray(simple if exact.all() else inverse, dtype=float)
 
 
 def _total_gradient(model: Model, scalar: ca.SX) -> ca.SX:

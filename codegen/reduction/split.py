@@ -31,9 +31,9 @@ def marked_split(model: Model) -> Split:
 
 def combination_text(weights: Array, model: Model) -> str:
     """Such as "2 H2 + H - OH"."""
-    terms = [
-        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.6g} '}{state.name}"
-        for weight, state in zip(weights, model.states, strict=True)
-        if weight
-    ]
+    terms = []
+    for weight, state in zip(weights, model.states, strict=True):
+        if weight:
+            factor = "" if abs(weight) == 1 else f"{abs(weight):.6g} "
+            terms.append(f"{'-' if weight < 0 else '+'} {factor}{state.name}")
     return " ".join(terms).removeprefix("+ ")

@@ -42,12 +42,14 @@ def check_solution(model: Model, solution: Solution) -> Check:
     size = max(abs(replayed.objective), 1e-3 * known.cost_size)
     if not abs(solution.objective - replayed.objective) <= OBJECTIVE_TOLERANCE[known.scheme] * size:
         faults.append(
-            f"it reports the objective {solution.objective:.7g}, but the full model gives {replayed.objective:.7g}"
+            f"it reports the objective {solution.objective:.7g}, "
+            f"but the full model gives {replayed.objective:.7g}"
         )
     for violation, size in zip(replayed.violations, known.limit_sizes, strict=True):
         if not violation.at_nodes <= VIOLATION_TOLERANCE * size:
             faults.append(
-                f"on the full model, {violation.name!r} is broken by {violation.at_nodes:.3g} at a node"
+                f"on the full model, {violation.name!r} is broken "
+                f"by {violation.at_nodes:.3g} at a node"
             )
     slow = {name: error for name, error in replayed.state_errors.items() if name not in known.fast}
     worst = max(slow, key=slow.__getitem__)

@@ -51,7 +51,8 @@ def replay_model(model: Model, solution: Solution) -> Replay:
     groups = (model.states, model.controls, model.parameters)
     if [names(group) for group in groups] != [known.states, known.controls, known.parameters]:
         raise InputError(
-            f"This solution belongs to the problem {known.problem!r}, whose names differ; pass that one."
+            f"This solution belongs to the problem {known.problem!r}, whose names differ; "
+            "pass that one."
         )
     controls = np.array([solution[name] for name in known.controls]).reshape(-1, model.intervals)
     free = np.array([solution[item.name][0] for item in model.free])

@@ -68,7 +68,7 @@ class Regularity:
         return bool(np.mean(left.max(axis=0) > _TRIAL_ERROR / 4) > 0.2)
 
     def _slopes(self, expression: ca.SX, symbols: ca.SX, by_row: bool = False) -> Array:
-        """The Jacobian at each sample; `by_row` divides by the internal variables' largest slope."""
+        """The Jacobian at each sample; `by_row` divides by the largest internal slope."""
         slopes = self._coordinates.evaluate(ca.jacobian(expression, symbols), self._samples)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         if by_row:
@@ -101,8 +101,9 @@ class Regularity:
         if (np.linalg.eigvals(own).real.max(axis=1) >= 0).mean() > 0.5:
             listed = ", ".join(map(repr, self._coordinates.dynamics.internal_names[:fast]))
             raise ReductionError(
-                f"The manifold equation is singular or repelling: {listed} do not all decay towards "
-                'it. Mark only states that decay quickly as fast=True, or use formulation="full".'
+                f"The manifold equation is singular or repelling: {listed} do not all decay "
+                "towards it. Mark only states that decay quickly as fast=True, "
+                'or use formulation="full".'
             )
 
 
@@ -117,7 +118,7 @@ def _balanced(matrices: Array) -> Array:
 
 
 def _pivot_rows(matrix: Array) -> list[int]:
-    """The row order of Gaussian elimination, which keeps the diagonal unless it is far too small."""
+    """The row order of an elimination that keeps the diagonal unless it is far too small."""
     work, order = matrix.copy(), list(range(len(matrix)))
     for k in range(len(order)):
         best = k + int(np.argmax(np.abs(work[k:, k])))

@@ -68,7 +68,10 @@ static bool cross_from(solver *s, block *single, const vec *moving)
     const vec length = single->length;
     for (int i = 0; i < N_UNKNOWNS; i++) single->now.w[i] = moving[source_of_unknown(i)];
     if (crossed_to_finite_end(s, single)) return true;
-    for (int i = 0; i < N_UNKNOWNS; i++) single->now.w[i] = moving[source_of_unknown(i)];
+    for (int i = 0; i < N_UNKNOWNS; i++) { /* A rate such as sqrt(A) has no slope at zero. */
+        const vec value = moving[source_of_unknown(i)];
+        single->now.w[i] = choose(WHERE(value == 0.0), splat(1e-6), value);
+    }
     for (int halvings = 24; halvings >= 0; halvings -= halvings > 4 ? 2 : 1) {
         single->length = length * ldexp(1, -halvings);
         if (!crossed_to_finite_end(s, single)) return false;

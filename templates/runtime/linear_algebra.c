@@ -13,6 +13,14 @@ INLINE void factor(int n, vec *restrict a)
     }
 }
 
+/* An infinite slope would make every Newton step zero, which looks like convergence. */
+INLINE bool has_infinite_pivot(int n, const vec *lu)
+{
+    vec smallest = ONE;
+    for (int k = 0; k < n; k++) smallest = vmin(smallest, vabs(lu[k * n + k]));
+    return any(WHERE(smallest == 0.0));
+}
+
 INLINE vec determinant_sign(int n, const vec *lu)
 {
     vec sign = ONE;

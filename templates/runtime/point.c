@@ -87,6 +87,7 @@ INLINE bool correct_internal(solver *s, block *b, point *at, vec *y, vec *step)
         UNROLL for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
         evaluate_point(s, b, at);
         factor(N_INTERNAL, at->internal_slope);
+        if (has_infinite_pivot(N_INTERNAL, at->internal_slope)) return false;
         UNROLL for (int i = 0; i < N_INTERNAL; i++) step[i] = -at->residual[i];
         solve_vector(N_INTERNAL, at->internal_slope, step);
         /* The determinant changes sign only across a fold, beyond which the roots are spurious. */

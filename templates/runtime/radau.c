@@ -67,6 +67,7 @@ static bool correct_step(solver *s, block *b, int step, sensitivities x, vec *w,
     for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
         linearize_step(s, b, step, x, newton);
         factor(STEP_UNKNOWNS, factors_of(s, step));
+        if (has_infinite_pivot(STEP_UNKNOWNS, factors_of(s, step))) return false;
         solve_vector(STEP_UNKNOWNS, factors_of(s, step), newton);
         if (take_newton_step(s, b, STEP_UNKNOWNS, w, newton)) return true;
     }

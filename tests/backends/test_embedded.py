@@ -68,7 +68,6 @@ def faulty():
         ({"parameters": {"price": 0}}, "unbounded", r"(drain|B) reaches -"),
         ({"parameters": {"level": -2}}, "not_finite", r"equation of A at t = 0\b"),
         ({"parameters": {"level": [1] * 6 + [-2] * 7}}, "not_finite", r"of A at t = 0\.5\b"),
-        ({"initial": {"A": 0}, "parameters": {"goal": 0.1}}, "not_finite", r"respect to A\b"),
         ({"initial": {"A": np.nan}}, "not_finite", "'A' is NaN"),
         ({"parameters": {"goal": np.inf}}, "not_finite", "'goal' is NaN or infinite"),
     ],

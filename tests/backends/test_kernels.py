@@ -19,7 +19,8 @@ DRIVER = """
 void run(const double *x, double *y, int count) {
     static vec in[2], out[OUTPUTS], spill[SPILLED + 1];
     for (int k = 0; k < count; k += LANES) {
-        for (int l = 0; l < LANES; l++) for (int i = 0; i < 2; i++) LANE(in[i], l) = x[2 * (k + l) + i];
+        for (int l = 0; l < LANES; l++)
+            for (int i = 0; i < 2; i++) LANE(in[i], l) = x[2 * (k + l) + i];
         tested(in, out, spill);
         for (int l = 0; l < LANES; l++)
             for (int i = 0; i < OUTPUTS; i++) y[OUTPUTS * (k + l) + i] = LANE(out[i], l);
