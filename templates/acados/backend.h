@@ -11,7 +11,7 @@ typedef struct {
 typedef struct {
     ocp_bridge *ocp;
     bool careful;    /* Solve integrator equations and QPs closely. */
-    bool linearized; /* acados holds the matrices for the present iterate. */
+    bool linearized; /* acados holds a QP for the present iterate. */
     bool nonconvex;  /* Some QP has failed. */
     double applied_pinning;          /* The curvature across the QP's active rows. */
     double damping, applied_damping; /* The Levenberg-Marquardt term: wanted, and in the QP. */

@@ -13,6 +13,14 @@
  * with a penalty that acts on the step only. */
 #define EQUALITY_WEIGHT 1e7
 
+/* The dual of an equality comes from the runtime's slope, so the QP's must be as fresh. */
+static bool has_general_equality(void)
+{
+    for (int r = 0; r < N_ROWS; r++)
+        if (ROWS[r].equality && ROWS[r].source >= N_VARIABLES) return true;
+    return false;
+}
+
 typedef struct {
     int node, limit; /* The limit is -1 where the row does not count. */
     int side;        /* Its place in arrays over both sides. */
@@ -41,38 +49,22 @@ static row_place locate_row(const solver *s, int r, int k)
 static void load_row(solver *s, int r, int k)
 {
     const row_place place = locate_row(s, r, k);
-    if (place.limit < 0) return;
-    ocp_bridge *ocp = s->backend.ocp;
-    const ocp_node *n = &ocp->nodes[place.node];
-    if (is_elastic(s, r)) {
-        if (ROWS[r].equality || place.distance < 0) OCP(add_curvature)(ocp, place.node, place.limit, 1 / s->elasticity);
-        return;
-    }
-    if (ROWS[r].equality) {
-        OCP(add_curvature)(ocp, place.node, place.limit, EQUALITY_WEIGHT);
-        OCP(add_slope)(ocp, place.node, place.limit, EQUALITY_WEIGHT * place.distance);
-        return;
-    }
-    OCP(add_slope)(ocp, place.node, place.limit, ROWS[r].sign * AT(s, k, now.dual[r]));
+    if (place.limit < 0 || is_elastic(s, r)) return;
+    const ocp_node *n = &s->backend.ocp->nodes[place.node];
+    const double weight = ROWS[r].equality ? EQUALITY_WEIGHT * place.distance : ROWS[r].sign * AT(s, k, now.dual[r]);
+    OCP(add_slope)(s->backend.ocp, place.node, place.limit, weight);
+    if (ROWS[r].equality) return;
     /* Of several rows on one side of a variable, the tightest counts. */
     if (n->counts[place.side] == 0 || -place.distance > n->shortfall[place.side])
         n->shortfall[place.side] = -place.distance;
     n->counts[place.side] = 1;
 }
 
-/* Has acados linearize at the evaluated iterate, and completes the QP but for the initial state. */
-static void prepare_qp(solver *s)
+/* All but the initial state. */
+static void load_vectors(solver *s)
 {
-    backend *a = &s->backend;
-    OCP(cleanse)(a->ocp);
-    for (int k = 0; k <= INTERVALS; k++) hand_over_node(s, k);
-    OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
-    a->linearized = true;
-    a->applied_damping = a->applied_pinning = 0;
-
     for (int k = 0; k <= INTERVALS; k++) {
-        const ocp_node *n = &a->ocp->nodes[k];
-        if (k < INTERVALS && !integrator_agrees(s, k)) replace_matrices(s, k);
+        const ocp_node *n = &s->backend.ocp->nodes[k];
         for (int i = N_STATES; i < OCP_STATES; i++) n->gradient[n->controls + i] = 0;
         for (int c = 0; c < N_STATES + n->controls; c++) n->gradient[place_of(n, c)] = AT(s, k, gradient[c]);
         for (int i = 0; i < OCP_STATES && k < INTERVALS; i++)
@@ -83,6 +75,29 @@ static void prepare_qp(solver *s)
         }
         for (int r = 0; r < N_ROWS; r++) load_row(s, r, k);
     }
+}
+
+/* Has acados linearize at the evaluated iterate, and adds the penalties of rows. */
+static void prepare_qp(solver *s)
+{
+    backend *a = &s->backend;
+    OCP(cleanse)(a->ocp);
+    for (int k = 0; k <= INTERVALS; k++) hand_over_node(s, k);
+    OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
+    a->linearized = true;
+    a->applied_damping = a->applied_pinning = 0;
+
+    for (int k = 0; k <= INTERVALS; k++) {
+        if (k < INTERVALS && !integrator_agrees(s, k)) replace_matrices(s, k);
+        for (int r = 0; r < N_ROWS; r++) {
+            if (!ROWS[r].equality && !is_elastic(s, r)) continue;
+            const row_place place = locate_row(s, r, k);
+            const double weight = is_elastic(s, r) ? 1 / s->elasticity : EQUALITY_WEIGHT;
+            if (place.limit >= 0 && (ROWS[r].equality || place.distance < 0))
+                OCP(add_curvature)(a->ocp, place.node, place.limit, weight);
+        }
+    }
+    load_vectors(s);
 }
 
 /* Gives the largest distance of node 0 from the origin. */

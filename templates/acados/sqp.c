@@ -101,13 +101,17 @@ static ending iterate_sqp(solver *s, int most_iterations, double enough)
         if (s->at.largest_variable > RUNAWAY) return RUNNING_AWAY;
         if (budget_is_spent(s)) return OUT_OF_BUDGET;
         if (iteration == most_iterations) return STUCK;
+
+        /* Close to the solution, while convergence is rapid, the last matrices will do. */
+        const bool rapid = iteration > 0 && residual < smaller(1e-3, 0.02 * a->best_residual);
+        a->linearized = rapid && !a->careful && !a->nonconvex && !has_general_equality();
+        if (a->linearized) load_vectors(s);
         a->best_residual = smaller(a->best_residual, residual);
         remember_point(s, iteration);
         s->info.iterations++;
 
         const double barrier = smaller(0.1, larger(residual, 0.01));
         double alpha = 0, tolerance = qp_tolerance(s, residual);
-        a->linearized = false;
         while (!solve_qp(s, tolerance, barrier) || (alpha = search_line(s)) == 0) {
             if (!s->at.finite || !raise_damping(a)) return STUCK;
             if (s->time_limit > 0 && budget_is_spent(s)) return OUT_OF_BUDGET;
