@@ -11,7 +11,7 @@ typedef enum {
     SIMULATED,     /* From the states that the nominal controls lead to. */
     HELD_STATE,    /* From a constant state, for where that simulation strays far. */
     CAREFUL,       /* Simulated, damped, and with feasibility restored whenever it is stuck. */
-    FEASIBLE_FIRST /* The same, but it begins by restoring feasibility. */
+    FEASIBLE_FIRST /* The same with shorter steps, and it begins by restoring feasibility. */
 } manner;
 
 typedef struct {

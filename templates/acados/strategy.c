@@ -23,13 +23,14 @@ static bool start_afresh(solver *s, double damping)
 }
 
 /* Gauss-Newton on the squared violations. Its QPs hold only the firm bounds, so they are feasible. */
-static ending reduce_violation(solver *s)
+static ending reduce_violation(solver *s, double damping)
 {
     s->cost_weight = 0;
     s->elasticity = 1;
     simulate(s, INTERVALS);
     ending end = STUCK;
-    if (start_afresh(s, 1e-2)) end = iterate_sqp(s, 100, larger(LEAST_VIOLATION, 1e-4 * smaller(1, s->at.violation)));
+    if (start_afresh(s, damping))
+        end = iterate_sqp(s, 100, larger(LEAST_VIOLATION, 1e-4 * smaller(1, s->at.violation)));
     s->cost_weight = 1;
     s->elasticity = 0;
     return end;
@@ -54,11 +55,13 @@ static status attempt(solver *s, manner how)
     }
 
     const int most_iterations = careful ? CAREFUL_ITERATIONS : QUICK_ITERATIONS;
+    /* Long first steps may have led the earlier attempts astray, so the last takes short ones. */
+    const double timidity = how == FEASIBLE_FIRST ? 100 : 1;
     ending end = how == FEASIBLE_FIRST ? STUCK : iterate_sqp(s, most_iterations, 0);
     for (int restorations = 0; careful && end == STUCK && restorations < MOST_RESTORATIONS; restorations++) {
-        end = reduce_violation(s);
+        end = reduce_violation(s, 1e-2 * timidity);
         if (end == SOLVED && s->at.violation > LEAST_VIOLATION) return STATUS(INFEASIBLE);
-        if (end != OUT_OF_BUDGET) end = start_afresh(s, 1) ? iterate_sqp(s, most_iterations, 0) : STUCK;
+        if (end != OUT_OF_BUDGET) end = start_afresh(s, timidity) ? iterate_sqp(s, most_iterations, 0) : STUCK;
     }
     if (end == RUNNING_AWAY && s->at.primal < 1e-3 * s->at.largest_variable) return STATUS(UNBOUNDED);
     return end == SOLVED ? STATUS(OK) : end == OUT_OF_BUDGET ? STATUS(BUDGET_SPENT) : STATUS(NOT_CONVERGED);
