@@ -105,7 +105,10 @@ class Terms:
         per_interval = constraint.at == "path" and model.mentions_control(constraint)
         limits = [limit]
         if constraint.at == "path" and not per_interval and self.follows_control(expression):
-            limits, per_interval = self._on_both_sides(limit, constraint), True
+            if not constraint.penalty:
+                limits = self._on_both_sides(limit, constraint)
+            elif self.coordinates.dynamics.split.fast:  # Priced where the full model prices it.
+                limits, per_interval = [_at_close(limit)], True
         if constraint.penalty:
             limits = self._softened(limits, constraint, per_interval)
         self.limits += limits
@@ -115,13 +118,11 @@ class Terms:
         intervals = self.model.intervals
         first = 0 if constraint.window[0] == 0 else limit.nodes.start
         opening = range(first, min(limit.nodes.stop, intervals))
-        if limit.lower == limit.upper and not constraint.penalty:
+        if limit.lower == limit.upper:
             return [replace(limit, nodes=opening)]  # One control cannot fix both values.
         if not self.coordinates.dynamics.split.fast:
-            stop = opening.stop if constraint.penalty else limit.nodes.stop
-            return [replace(limit, nodes=range(first, stop))]
-        closing = range(limit.nodes.start - 1, limit.nodes.stop - 1)
-        return [replace(limit, nodes=opening), replace(limit, nodes=closing, at_close=True)]
+            return [replace(limit, nodes=range(first, limit.nodes.stop))]
+        return [replace(limit, nodes=opening), _at_close(limit)]
 
     def _softened(
         self, limits: list[Limit], constraint: Constraint, per_interval: bool
@@ -155,3 +156,8 @@ class Terms:
     def _remember(self, control: ca.SX, label: str, scale: float) -> ca.SX:
         self.memories.append(Extra(ca.SX.sym("memory"), label, scale, control))
         return self.memories[-1].symbol
+
+
+def _at_close(limit: Limit) -> Limit:
+    """The limit just before its nodes, where the preceding intervals end."""
+    return replace(limit, nodes=range(limit.nodes.start - 1, limit.nodes.stop - 1), at_close=True)

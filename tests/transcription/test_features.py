@@ -158,6 +158,19 @@ def test_a_fast_state_that_follows_the_control_is_limited_on_both_sides_of_a_nod
     assert moved["u"] == pytest.approx(1 - moved.t[1:] - profile[:-1], abs=1e-4)
 
 
+def test_a_soft_limit_on_such_a_state_costs_what_it_does_on_the_full_model():
+    problem = codegen.Problem("jumping", horizon=1, intervals=10)
+    x, y = problem.state("x", initial=1), problem.state("y", initial=0, fast=True)
+    u = problem.control("u", lower=-3, upper=3)
+    problem.ode(x, -1)
+    problem.ode(y, 1e7 * (u + x - y))
+    problem.minimize(running=(y - 2) ** 2)
+    problem.subject_to(y <= 1, penalty=1)
+    lifted, full = (codegen.build(problem, f, "ipopt").solve() for f in ("lifted", "full"))
+    assert lifted.objective == pytest.approx(full.objective, rel=1e-5)
+    assert codegen.replay(problem, lifted).objective == pytest.approx(lifted.objective, rel=1e-5)
+
+
 @pytest.mark.parametrize("intervals", [1, 4])
 def test_the_shortest_grids(intervals):
     problem = codegen.Problem("short", horizon=1, intervals=intervals)
