@@ -49,7 +49,8 @@ def _fill_cache(model: Model, waiting: list[Options], cores: int) -> dict[Option
                 options = waiting.pop(0)
                 pipe, process = _start(model, options)
                 running[pipe] = options, process
-            pipe = wait(list(running))[0]
+            ready = wait(list(running))
+            pipe = next(one for one in running if one in ready)
             options, process = running[pipe]
             with pipe, contextlib.suppress(EOFError):
                 failures[options] = pipe.recv()
