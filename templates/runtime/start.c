@@ -7,6 +7,8 @@
 
 #define MOST_SETTLING_STEPS 100
 #define GUARDED_STEPS 15
+#define LEAD 0.004 /* Of the first interval. */
+#define MOST_LEADS 4
 
 typedef vec drag_matrix[N_DIFFERENTIAL][SIZE(N_INTERNAL)];
 
@@ -75,6 +77,29 @@ static bool settle(solver *s, point *at, const vec *origin, drag_matrix drag, bo
     return false;
 }
 
+static bool reach_manifold(solver *s, point *at, const vec *origin)
+{
+    drag_matrix drag;
+    memset(drag, 0, sizeof drag);
+    memcpy(at->q, origin, sizeof at->q);
+    if (N_RELAXING > 0 && !settle(s, at, origin, drag, true)) return false;
+    return N_INTERNAL == 0 || settle(s, at, origin, drag, false);
+}
+
+/* The manifold may begin just after the start, as when radicals end on a species that starts at
+ * zero. This lets the differential variables run ahead a little, unless that moves them far. */
+static bool lead(solver *s, point *at, vec *origin)
+{
+    memcpy(at->q, origin, sizeof at->q);
+    evaluate_point(s, &s->scratch.single, at);
+    for (int i = 0; i < N_DIFFERENTIAL; i++) {
+        const vec move = LEAD * AT(s, 0, length) * at->rate[i];
+        if (!(fabs(LANE(move, 0)) < 0.02)) return false;
+        origin[i] += move;
+    }
+    return true;
+}
+
 /* Sets the origin and the derived parameters. False if the internal variables have no solution. */
 static bool find_origin(solver *s)
 {
@@ -102,12 +127,9 @@ static bool find_origin(solver *s)
     for (int i = 0; i < N_POINT; i++) s->origin[i] = LANE(origin[i], 0);
 
     point *at = s->scratch.points;
-    memcpy(at->q, origin, sizeof origin);
     at->clock = ZERO;
-    drag_matrix drag;
-    memset(drag, 0, sizeof drag);
-    if (N_RELAXING > 0 && !settle(s, at, origin, drag, true)) return false;
-    if (N_INTERNAL > 0 && !settle(s, at, origin, drag, false)) return false;
+    for (int leads = 0; !reach_manifold(s, at, origin); leads++)
+        if (N_RELAXING == 0 || leads == MOST_LEADS || !lead(s, at, origin)) return false;
     factor(N_INTERNAL, at->internal_slope);
     const vec branch = determinant_sign(N_INTERNAL, at->internal_slope);
     /* They differ at a start where the gap has not opened yet; then neither sign is wrong. */

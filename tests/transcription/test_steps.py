@@ -39,6 +39,21 @@ def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
         assert found.objective == pytest.approx(reference.objective, rel=1e-6)
 
 
+@pytest.mark.parametrize("backend", ["embedded", "ipopt"])
+def test_a_manifold_that_begins_just_after_the_start(backend):
+    problem = codegen.Problem("late", horizon=1, intervals=10)
+    sink, radical = problem.state("sink", initial=0.5), problem.state("R", initial=0, fast=True)
+    u = problem.control("u", lower=0, upper=1)
+    problem.ode(sink, 1 + u)
+    problem.ode(radical, 1e8 * (1e-3 - sink * radical))
+    problem.minimize(running=(u - 0.5) ** 2 + sink)
+    solution = codegen.build(problem, "lifted", backend, "qssa").solve(initial={"sink": 0})
+    assert 0 < solution.jump["sink"] < 0.016 * 0.1 * 2
+    assert solution["u"] == pytest.approx(
+        np.maximum(0.5 - (0.95 - solution.t[:-1]) / 2, 0), abs=1e-5
+    )
+
+
 def test_a_stiff_slow_system_is_refused():
     with pytest.raises(codegen.CodegenError, match=r"still stiff.*more intervals"):
         codegen.build(relaxing(1e5), "lifted", "ipopt")

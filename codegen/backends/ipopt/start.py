@@ -9,11 +9,14 @@ from codegen.transcription.stages import StageProblem
 
 _MOST_STEPS = 100
 _GUARDED_STEPS = 15
+_LEAD = 0.004
+_MOST_LEADS = 4
 
 
 class Settler:
     def __init__(self, stages: StageProblem) -> None:
         self._stages = stages
+        self._rate = stages.function(stages.rate)
         moving = stages.point[: stages.n_moving]
         self._systems = [
             stages.function(equations, ca.jacobian(ca.vertcat(stages.rate, equations), moving))
@@ -21,6 +24,17 @@ class Settler:
         ]
 
     def __call__(self, origin: Array, parameters: Array) -> Array | None:
+        """If the manifold begins just after the start, the differential variables run ahead."""
+        stages, origin = self._stages, origin.copy()
+        for _ in range(_MOST_LEADS + 1):
+            point = self._reach(origin, parameters)
+            move = _LEAD * stages.model.grid[1] * self._rate(origin, parameters, 0).full().ravel()
+            if point is not None or not stages.relaxing or not np.abs(move).max() < 0.02:
+                break
+            origin[: stages.n_differential] += move
+        return point
+
+    def _reach(self, origin: Array, parameters: Array) -> Array | None:
         """Lets the internal variables relax from `origin`, then solves their own equations."""
         stages = self._stages
         nd, n = stages.n_differential, stages.n_moving
