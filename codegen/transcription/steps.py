@@ -18,6 +18,7 @@ _CANDIDATES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _STATE_ERROR = 3e-3
 _LIMIT_ERROR = 1e-4
 _COST_ERROR = 1e-5
+_PENALTY_ERROR = 1e-4
 _NEARLY_ACTIVE = 0.1
 
 
@@ -87,7 +88,9 @@ class _Response:
         self._costs[-1] += reduced[-1, nd + 1]
         lower, upper = np.array([(c.lower, c.upper) for c in stages.limits]).reshape(-1, 2).T
         near = np.minimum(values[:, :, 0] - lower, upper - values[:, :, 0]) < _NEARLY_ACTIVE
-        self._limits = reduced[:, nd + 2 :] * near[:, :, None]
+        # A steep penalty turns a small error into a large cost, in whichever case reaches the limit.
+        weights = np.maximum(near / _LIMIT_ERROR, _prices(stages) / _PENALTY_ERROR)
+        self._limits = reduced[:, nd + 2 :] * weights[:, :, None]
 
     def excess(self, local: Array) -> float:
         """The worst ratio of an error to its tolerance. `local` has the cost in its last row."""
@@ -104,7 +107,18 @@ class _Response:
         along = np.array(errors)
         cost = abs(local[-1].sum() + np.sum(self._costs * along)) / self._intervals
         limits = np.abs(self._limits @ along[:, :, None]).max(initial=0.0)
-        return max(np.abs(along).max() / _STATE_ERROR, limits / _LIMIT_ERROR, cost / _COST_ERROR)
+        return max(np.abs(along).max() / _STATE_ERROR, limits, cost / _COST_ERROR)
+
+
+def _prices(stages: StageProblem) -> Array:
+    """For each limit, the share of the cost's size that a scaled violation at one node costs."""
+    model = stages.model
+    prices = np.zeros(len(stages.limits))
+    for i, limit in enumerate(stages.limits):
+        if limit.owner is not None and (soft := model.limits[limit.owner]).penalty:
+            duration = model.horizon / model.intervals if soft.at == "path" else 1
+            prices[i] = soft.penalty * duration * limit.scale / stages.cost_scale
+    return prices / model.intervals
 
 
 class _Marcher:

@@ -53,7 +53,7 @@ static void activate_rows(solver *s)
             bound = (row->sign > 0 ? lower : upper) / row->scale;
             relaxed |= !row->equality && upper - lower < RELAXATION * row->scale;
         }
-        if (relaxed) bound -= row->sign * RELAXATION * larger(1, fabs(bound));
+        if (relaxed) bound -= row->sign * larger(RELAXATION, 1e-14 * fabs(bound));
         const bool finite = isfinite(bound);
         s->bound[r] = finite ? bound : 0;
         for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {

@@ -118,11 +118,13 @@ class Runner:
             slopes = self._interval.linearize(variables, unknowns, *data)[1]
             status = status if self._on_branch(slopes).all() else Status.NOT_CONVERGED
         history = stats.get("iterations") or {"inf_pr": [np.nan], "inf_du": [np.nan]}
+        # IPOPT's own value belongs to relaxed bounds, which shows where a slack has a high price.
+        objective = float(self._plain.get_function("nlp_f")(found["x"], p))
         multipliers = {"lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
         return Outcome(
             status=status,
             iterate=Iterate(variables, unknowns, multipliers),
-            objective=float(found["f"]) * self._stages.cost_scale,
+            objective=objective * self._stages.cost_scale,
             iterations=len(history["inf_pr"]) - 1,
             residual=max(history["inf_pr"][-1], history["inf_du"][-1]),
             internal_residual=internal,
