@@ -40,17 +40,27 @@ def test_an_unmet_algebraic_or_integrator_equation_is_no_success(backend):
         assert not failed.success
 
 
-def test_a_half_order_rate_at_zero_is_solved_or_named():
+def test_a_half_order_rate_at_zero_is_solved():
     problem = codegen.Problem("half_order", horizon=2, intervals=10)
     a, u = problem.state("A", initial=0, lower=0), problem.control("u", lower=0.1, upper=2)
     b = problem.state("B", initial=0, fast=True)
     problem.ode(a, u - ca.sqrt(a))
     problem.ode(b, 1e6 * (a - b))
     problem.minimize(running=(u - 1) ** 2 + (a - 0.3) ** 2)
-    solver = codegen.build(problem)
-    assert solver.formulation == "full" and solver.check.passed
-    with pytest.warns(codegen.CheckWarning, match=r"(respect to|equation of) [AB] at t = 0"):
-        codegen.build(problem, "lifted")
+    lifted, full = (codegen.build(problem, form).check for form in ("lifted", "full"))
+    assert lifted.passed and full.passed
+    assert lifted.replayed_objective == pytest.approx(full.replayed_objective, rel=1e-4)
+
+
+def test_a_half_order_rate_that_stays_at_zero_is_named():
+    problem = codegen.Problem("half_order", horizon=2, intervals=10)
+    x, a = problem.state("x", initial=0), problem.state("A", initial=1)
+    u = problem.control("u")
+    problem.ode(x, u)
+    problem.ode(a, -0.1 * ca.sqrt(a))
+    problem.minimize(running=(u - 1) ** 2 + (x - a) ** 2)
+    with pytest.raises(codegen.SolveError, match="respect to A at t = 0"):
+        codegen.build(problem).solve(initial={"A": 0})
 
 
 def test_old_and_new_solvers_of_one_name_live_side_by_side(tmp_path):

@@ -63,9 +63,8 @@ def test_ctrl_c_inside_ipopt_is_not_taken_for_a_failed_solve(ctrl_c):
     try:
         with pytest.raises(KeyboardInterrupt), cache.workshop():
             signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
-            for _ in range(1000):
+            while signal.getitimer(signal.ITIMER_VIRTUAL)[0]:
                 solver(x0=1)
-            pytest.fail("The interrupt was lost.")
     finally:
         signal.signal(signal.SIGVTALRM, before)
     assert list(cache.root().iterdir()) == []
