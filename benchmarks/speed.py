@@ -1,6 +1,7 @@
 """Cold solves of our solvers and the peers, on the same problems and grids in one run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from itertools import product
 
@@ -12,7 +13,7 @@ from benchmarks.peers import native, setups
 from benchmarks.peers.acados import Acados
 from benchmarks.peers.fatrop import Fatrop
 from benchmarks.peers.ipopt import Ipopt
-from benchmarks.peers.selection import Measurement, fastest, repeats
+from benchmarks.peers.selection import Measurement, fastest, in_turns, repeats
 from benchmarks.peers.yardstick import MOST_LOSS, MOST_VIOLATION, Yardstick
 
 PROBLEMS = ("enzyme", "cstr", "hydrogen", "pollu")
@@ -30,7 +31,7 @@ def run(names: Sequence[str]) -> None:
     report.section(
         "Speed",
         f"{native.processor()}; {native.compiler_version()}; peers compiled with "
-        f"`{' '.join(native.FLAGS)}`. Medians of cold solves, timed inside the solver. Peers solve "
+        f"`{' '.join(native.FLAGS)}`. Medians of cold solves, timed in turns inside the solver. Peers solve "
         f"the full model to {_TIGHT:g} from a constant guess, unless marked. Each shows its "
         f"fastest set-up whose controls lose under {MOST_LOSS:g} on replay and violate no "
         f"constraint by {MOST_VIOLATION:g} of its size at a node. A negative loss comes from such "
@@ -63,6 +64,11 @@ def _measure(name: str) -> Results:
         except codegen.CodegenError as error:
             results[f"{formulation} {backend}"] = str(error)
 
+    report.progress(f"{name}: timing")
+    timed = {label: found for label, found in results.items() if isinstance(found, Measurement)}
+    for label, seconds in zip(timed, in_turns([m.burst for m in timed.values()]), strict=True):
+        results[label] = replace(timed[label], seconds=seconds)
+
     print(f"### {name}, {problem.intervals} intervals, optimum {yardstick.optimum:.8g}\n")
     header = ["Solver", "Time (ms)", "Fastest peer / this", "Iterations", "Replayed loss"]
     header += ["Violation", "Memory (KiB)", "Set-up"]
@@ -76,12 +82,18 @@ def _ours(
     solver = codegen.build(problem, formulation=formulation, backend=backend)
     solution = solver.solve()
     controls = np.array([solution[item.name] for item in yardstick.scaled.model.controls])
-    timing = solver.bench(repeats(solution.solve_time))
+    count = repeats(solution.solve_time)
     built = solver.artifact
     size = report.kibibytes(built.module.stat().st_size)
-    setup = f"from {built.start}; `{built.flags}`; library file of {size} KiB"
+    setup = f"from {built.start}; library file of {size} KiB"
     verdict = yardstick.judge(controls)
-    return Measurement(timing.median, solution.iterations, verdict, solver.workspace_bytes, setup)
+    return Measurement(
+        lambda: solver.bench(count).median,
+        solution.iterations,
+        verdict,
+        solver.workspace_bytes,
+        setup,
+    )
 
 
 def _cells(results: Results, label: str) -> list[object]:

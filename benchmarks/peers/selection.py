@@ -20,6 +20,8 @@ MOST_LOOP_LOSS = 1e-3
 _LOOP_TOLERANCE = 1e-6
 _MOST_SECONDS = 3.0
 _ROUNDS = 7
+_TIMED_ROUNDS = 21
+_BURST_SECONDS = 0.03
 _HOPELESS = 3.0  # A set-up that many times slower than the best is not timed again.
 
 Setup = TypeVar("Setup")
@@ -33,16 +35,24 @@ class Peer(Protocol):
 
 @dataclass(frozen=True)
 class Measurement:
-    seconds: float  # The median of cold solves.
+    burst: Callable[[], float]  # Gives the median of a few cold solves.
     iterations: int
     verdict: Verdict
     memory: int
     setup: str
+    seconds: float = np.nan  # Set by `in_turns`.
 
 
 def repeats(seconds: float) -> int:
-    """As many as fill a second, within reason."""
-    return int(np.clip(1 / seconds, 7, 2001))
+    """As many as fill a burst."""
+    return int(np.clip(_BURST_SECONDS / seconds, 3, 1001))
+
+
+def in_turns(bursts: Sequence[Callable[[], float]]) -> list[float]:
+    """The median of each over many rounds. A shared machine's speed drifts, but alike for all."""
+    with native.silenced():
+        rounds = [[burst() for burst in bursts] for _ in range(_TIMED_ROUNDS)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def fastest(
@@ -65,9 +75,12 @@ def fastest(
             best = {i: time for i, time in best.items() if time < _HOPELESS * min(best.values())}
         winner = min(best, key=best.__getitem__)
         peer = peers[winner]
-        seconds = statistics.median(peer.solve().seconds for _ in range(repeats(best[winner])))
+
+        def burst() -> float:
+            return statistics.median(peer.solve().seconds for _ in range(repeats(best[winner])))
+
         iterations, setup = outcomes[winner].iterations, describe(candidates[winner])
-        return Measurement(seconds, iterations, verdicts[winner], peer.memory(), setup)
+        return Measurement(burst, iterations, verdicts[winner], peer.memory(), setup)
 
 
 def describe(setup: Any) -> str:

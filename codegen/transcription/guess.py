@@ -9,11 +9,14 @@ from codegen.transcription.scaling import Survey
 
 
 def nominal_controls(model: Model, survey: Survey) -> Array:
+    """The mean along the pilot optimum, which the user's guess led to; without one, that guess."""
+    return survey.path.controls.mean(axis=1) if survey.optimal else guessed_controls(model, survey)
+
+
+def guessed_controls(model: Model, survey: Survey) -> Array:
     """The user's guess where there is one, else the mean along the survey."""
-    means = survey.path.controls.mean(axis=1)
-    return np.array(
-        [m if c.guess is None else c.guess for c, m in zip(model.controls, means, strict=True)]
-    )
+    means = zip(model.controls, survey.path.controls.mean(axis=1), strict=True)
+    return np.array([mean if control.guess is None else control.guess for control, mean in means])
 
 
 def simulation_helps(model: Model, survey: Survey) -> bool:

@@ -80,6 +80,7 @@ class StageProblem:
     labels: tuple[str, ...]  # A name for each entry of `point`.
     scales: Array  # Of `point`.
     nominal: Array  # The constant guess for `point`.
+    guessed: Array  # Another, with the user's own guess of the controls.
     positive: tuple[bool, ...]  # Which differential and internal variables were never negative.
     simulate_first: bool  # Whether a cold start simulates the nominal controls, or holds the state.
     cost_scale: float

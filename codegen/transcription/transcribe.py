@@ -8,7 +8,7 @@ import numpy as np
 from codegen.model.model import Array, column, names
 from codegen.reduction.dynamics import Dynamics
 from codegen.transcription.coordinates import Coordinates
-from codegen.transcription.guess import nominal_controls, simulation_helps
+from codegen.transcription.guess import guessed_controls, nominal_controls, simulation_helps
 from codegen.transcription.regularity import Regularity
 from codegen.transcription.scaling import Survey, cost_size
 from codegen.transcription.stages import StageProblem
@@ -59,6 +59,12 @@ def transcribe(
         moving = [rows["differential"], rows["internal"]]
         return np.vstack([*moving, memories, rows["free"], rows["controls"], slacks])
 
+    def constant(controls: Array) -> Array:
+        means = {name: values.mean(axis=1, keepdims=True) for name, values in settled.items()}
+        means["controls"][:, 0] = controls / coordinates.control_scales
+        means["free"][:, 0] = [item.start for item in model.free] / coordinates.free_scales
+        return point_rows(means)[:, 0]
+
     moving = np.vstack([settled["differential"], settled["internal"]])
     rate = coordinates.of_dynamics(dynamics.rate)
     stages = StageProblem(
@@ -104,7 +110,8 @@ def transcribe(
                 [slack.scale for slack in terms.slacks],
             ]
         ),
-        nominal=point_rows(_nominal(coordinates, survey, settled))[:, 0],
+        nominal=constant(nominal_controls(model, survey)),
+        guessed=constant(guessed_controls(model, survey)),
         positive=tuple(bool(row.min() > 0) for row in moving),
         simulate_first=survey.optimal and simulation_helps(model, survey),
         cost_scale=cost_scale,
@@ -117,13 +124,3 @@ def transcribe(
     if steps is None and not paper:
         return choose_steps(stages, point_rows(samples), samples["parameters"], samples["clock"])
     return stages
-
-
-def _nominal(
-    coordinates: Coordinates, survey: Survey, samples: dict[str, Array]
-) -> dict[str, Array]:
-    model = coordinates.dynamics.model
-    means = {name: values.mean(axis=1, keepdims=True) for name, values in samples.items()}
-    means["controls"][:, 0] = nominal_controls(model, survey) / coordinates.control_scales
-    means["free"][:, 0] = [item.start for item in model.free] / coordinates.free_scales
-    return means

@@ -39,7 +39,7 @@ static ending reduce_violation(solver *s, double damping)
 /* The nominal controls, and the states that they lead to across the first intervals. */
 static bool guess(solver *s, int intervals)
 {
-    guess_constant(s);
+    guess_constant(s, s->backend.careful);
     push_inside(s, START_MARGIN, N_STATES - N_FREE);
     return simulate(s, intervals);
 }

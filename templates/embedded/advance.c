@@ -16,7 +16,14 @@ static bool model_will_do(const solver *s, const model_trust *trust, double dist
     const double remaining = (1 - smaller(e->alpha, e->dual_alpha)) * kkt_residual(s, 0);
     const double second_order = 0.1 * e->alpha * e->dual_alpha * e->second_order;
     const double expected = larger(e->barrier, larger(remaining, second_order));
-    return expected > tolerance && trust->nonlinearity * distance * distance < 10 * expected;
+    return trust->nonlinearity * distance * distance < larger(10 * expected, tolerance);
+}
+
+/* Where the model's error should be negligible, an evaluation without the Hessian may be the last. */
+static bool is_solved(solver *s, const model_trust *trust, double distance, double tolerance)
+{
+    return trust->nonlinearity * distance * distance < tolerance && evaluate(s, false) &&
+           kkt_residual(s, 0) <= tolerance;
 }
 
 /* Gives the step length, or 0 if no step is acceptable. With `frozen`, it never evaluates. */
@@ -37,7 +44,7 @@ static double advance(solver *s, model_trust *trust, bool frozen, double toleran
         /* Only an evaluation can show that the problem itself is solved. */
         if (frozen || kkt_residual(s, 0) > tolerance) return e->alpha;
         trust->drift = 0;
-        return evaluate(s, true) ? e->alpha : 0;
+        return is_solved(s, trust, distance, tolerance) || evaluate(s, true) ? e->alpha : 0;
     }
 
     const double predicted = (1 - e->alpha) * s->at.primal;

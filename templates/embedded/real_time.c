@@ -12,10 +12,22 @@ static bool backend_prepare(solver *s)
     return begin(s, WARM_BARRIER, WARM_MARGIN, false);
 }
 
+static bool is_near_prediction(const solver *s)
+{
+    double allowed = TRUSTED_DISTANCE;
+    for (int i = 0; i < N_DIFFERENTIAL; i++) {
+        /* A state that hardly moves has a small scale; a tenth of its value is still near. */
+        const double predicted = AT(s, 0, now.v[i]), reach = larger(TRUSTED_DISTANCE, 0.1 * fabs(predicted));
+        if (!(fabs(s->origin[i] - predicted) <= reach)) return false;
+        allowed = larger(allowed, reach);
+    }
+    return s->at.primal <= allowed;
+}
+
 static status backend_feedback(solver *s)
 {
     measure(s);
-    if (s->at.primal <= TRUSTED_DISTANCE) {
+    if (is_near_prediction(s)) {
         const settings how = {.adaptive = true, .frozen = true, .tolerance = QP_TOLERANCE,
                               .most_iterations = MOST_QP_ITERATIONS};
         const outcome result = iterate_from(s, how);

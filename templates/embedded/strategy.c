@@ -43,7 +43,7 @@ static outcome restore_feasibility(solver *s, double barrier)
 
 typedef struct {
     bool simulated; /* Else the state after one interval, when initial layers are over, is held. */
-    bool adaptive;
+    bool adaptive;  /* Else the barrier falls monotonically, from the user's own guess. */
     bool feasible_first;
     int restorations, most_iterations;
 } attempt;
@@ -57,7 +57,7 @@ static const attempt ATTEMPTS[] = {
 
 static status solve_cold(solver *s, attempt plan)
 {
-    guess_constant(s);
+    guess_constant(s, !plan.adaptive);
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
     simulate(s, plan.simulated ? INTERVALS : 1);
     push_inside(s, COLD_MARGIN, 0);

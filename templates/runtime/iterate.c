@@ -40,13 +40,14 @@ static void push_inside(solver *s, double margin, int first_variable)
     repeat_last_node(s);
 }
 
-/* The origin held at every node, under the nominal controls, with no multipliers. */
-static void guess_constant(solver *s)
+/* The origin held at every node, with no multipliers. The controls are the nominal ones, or the
+ * user's own guess. */
+static void guess_constant(solver *s, bool own)
 {
     iterate *guess = &s->scratch.single.now;
     memset(guess, 0, sizeof *guess);
     for (int c = 0; c < N_VARIABLES; c++)
-        guess->v[c] = splat(c < N_DIFFERENTIAL ? s->origin[c] : NOMINAL[N_INTERNAL + c]);
+        guess->v[c] = splat(c < N_DIFFERENTIAL ? s->origin[c] : (own ? GUESSED : NOMINAL)[N_INTERNAL + c]);
     for (int i = 0; i < N_HELD; i++) guess->v[N_DIFFERENTIAL + i] = guess->v[HELD_SOURCE[i]];
     for (int i = 0; i < N_UNKNOWNS; i++) guess->w[i] = splat(s->origin[source_of_unknown(i)]);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->now = *guess;
@@ -116,11 +117,14 @@ static bool simulate(solver *s, int intervals)
     return k == intervals;
 }
 
+/* Those of steps that a late block does not take are left out. */
+INLINE int unknowns_of(const block *b) { return N_UNKNOWNS - STAGES * N_INTERNAL * (STEPS - steps_of(b)); }
+
 /* Completes a step of the stage variables with that of the unknowns, and remembers its start. */
 INLINE void begin_step(block *b)
 {
     b->base = b->now;
-    for (int i = 0; i < N_UNKNOWNS; i++) {
+    for (int i = 0; i < unknowns_of(b); i++) {
         vec change = ZERO;
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) change += b->w_slope[i][c] * b->step.v[c];
         b->step.w[i] = change;
@@ -138,7 +142,9 @@ static void move(solver *s, double alpha, double dual_alpha)
             b->now.slack[r] = base->slack[r] + alpha * step->slack[r];
             b->now.dual[r] = base->dual[r] + (ROWS[r].equality ? alpha : dual_alpha) * step->dual[r];
         }
+        const int unknowns = unknowns_of(b);
         UNROLL for (int i = 0; i < N_UNKNOWNS; i++) {
+            if (i == unknowns) break;
             /* A prediction below zero would lead Newton's method to an unphysical root. */
             const vec w = base->w[i], predicted = w + alpha * step->w[i];
             const mask guarded = WHERE(w > 0.0) & WHERE(predicted < 0.0);

@@ -121,7 +121,7 @@ INLINE void add_congruence(pattern p, const vec *restrict values, vec (*moving)[
     UNROLL_ROW for (int a = 0; a < N_VARIABLES; a++) {
         vec sum[N_COLUMNS];
         UNROLL_ROW for (int c = a; c < N_COLUMNS; c++) sum[c] = hessian[a][c];
-        UNROLL for (int r = 0; r < N_MOVING; r++) {
+        UNROLL_MOVING for (int r = 0; r < N_MOVING; r++) {
             if (p.start[r] == p.start[r + 1] || !has_column(columns_of(r), a)) continue;
             const vec weight = moving[r][a];
             UNROLL_ROW for (int c = a; c < N_COLUMNS; c++)

@@ -95,7 +95,7 @@ static const char *undefined_term(solver *s, const block *b, const point *at, in
 /* Looks for NaN and infinity at the nodes of the constant guess, which replaces the iterate. */
 static bool accuse_undefined(solver *s)
 {
-    guess_constant(s);
+    guess_constant(s, false);
     write_report(s, false);
     for (int k = 0; k <= INTERVALS; k++) {
         const block *b = &s->blocks[k / LANES];

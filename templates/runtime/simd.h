@@ -37,7 +37,7 @@
 #endif
 
 /* UNROLL turns the loops over a small model's tables into straight code. UNROLL_ROW does the
- * same for one dense row, so that its sums stay in registers. */
+ * same for one dense row, so that its sums stay in registers, and UNROLL_MOVING for a column. */
 #if defined(__clang__)
 #pragma clang diagnostic ignored "-Wpass-failed"
 #define UNROLL_FULLY _Pragma("clang loop unroll(full)")
@@ -55,6 +55,12 @@
 #define UNROLL_ROW UNROLL_FULLY
 #else
 #define UNROLL_ROW
+#endif
+
+#if N_COLUMNS <= 16 && N_MOVING <= 24
+#define UNROLL_MOVING UNROLL_FULLY
+#else
+#define UNROLL_MOVING
 #endif
 
 #if LANES > 1

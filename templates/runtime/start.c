@@ -72,7 +72,7 @@ static bool settle(solver *s, point *at, const vec *origin, drag_matrix drag, bo
             at->q[i] = origin[i];
             for (int j = 0; j < N_RELAXING; j++) at->q[i] += drag[i][j] * (y[j] - origin[N_DIFFERENTIAL + j]);
         }
-        if (LANE(size, 0) < 1e-10 && (step >= 3 || !relaxing)) return true;
+        if (relaxing ? step >= 3 && LANE(size, 0) < 1e-6 : LANE(size, 0) < 1e-10) return true;
     }
     return false;
 }

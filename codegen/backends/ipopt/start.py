@@ -58,7 +58,7 @@ class Settler:
                 guarded = np.array(stages.positive[nd:]) & (y > 0) & (step < _GUARDED_STEPS)
                 point[nd:n] = np.where(guarded & settling, np.maximum(moved, 0.1 * y), moved)
                 point[:nd] = origin[:nd] + drag @ (point[nd:n] - origin[nd:n])
-                if size < 1e-10 and (step >= 3 or not settling):
+                if (step >= 3 and size < 1e-6) if settling else size < 1e-10:
                     break
             else:
                 return None
