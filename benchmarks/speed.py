@@ -31,7 +31,8 @@ def run(names: Sequence[str]) -> None:
     report.section(
         "Speed",
         f"{native.processor()}; {native.compiler_version()}; peers compiled with "
-        f"`{' '.join(native.FLAGS)}`. Medians of cold solves, timed in turns inside the solver. Peers solve "
+        f"`{' '.join(native.FLAGS)}`. Medians of cold solves, timed inside the solver, "
+        "in turns on one core. Peers solve "
         f"the full model to {_TIGHT:g} from a constant guess, unless marked. Each shows its "
         f"fastest set-up whose controls lose under {MOST_LOSS:g} on replay and violate no "
         f"constraint by {MOST_VIOLATION:g} of its size at a node. A negative loss comes from such "

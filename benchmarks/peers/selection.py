@@ -1,5 +1,6 @@
 """Keeps the fastest set-up of each peer whose controls hold on the full model."""
 
+import os
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
@@ -19,7 +20,7 @@ from codegen.model.model import Array, Model
 MOST_LOOP_LOSS = 1e-3
 _LOOP_TOLERANCE = 1e-6
 _MOST_SECONDS = 3.0
-_ROUNDS = 7
+_ROUNDS = 15
 _TIMED_ROUNDS = 21
 _BURST_SECONDS = 0.03
 _HOPELESS = 3.0  # A set-up that many times slower than the best is not timed again.
@@ -50,8 +51,13 @@ def repeats(seconds: float) -> int:
 
 def in_turns(bursts: Sequence[Callable[[], float]]) -> list[float]:
     """The median of each over many rounds. A shared machine's speed drifts, but alike for all."""
-    with native.silenced():
-        rounds = [[burst() for burst in bursts] for _ in range(_TIMED_ROUNDS)]
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})  # Cores differ too. Native programs inherit this one.
+    try:
+        with native.silenced():
+            rounds = [[burst() for burst in bursts] for _ in range(_TIMED_ROUNDS)]
+    finally:
+        os.sched_setaffinity(0, cores)
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 

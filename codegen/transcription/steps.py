@@ -88,7 +88,7 @@ class _Response:
         self._costs[-1] += reduced[-1, nd + 1]
         lower, upper = np.array([(c.lower, c.upper) for c in stages.limits]).reshape(-1, 2).T
         near = np.minimum(values[:, :, 0] - lower, upper - values[:, :, 0]) < _NEARLY_ACTIVE
-        # A steep penalty turns a small error into a large cost, in whichever case reaches the limit.
+        # A steep penalty makes a small error costly, in whichever case reaches the limit.
         weights = np.maximum(near / _LIMIT_ERROR, _prices(stages) / _PENALTY_ERROR)
         self._limits = reduced[:, nd + 2 :] * weights[:, :, None]
 
