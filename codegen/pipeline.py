@@ -12,6 +12,7 @@ from codegen.backends.c.text import project_name
 from codegen.backends.ipopt.engine import IpoptEngine
 from codegen.compiled import compiled_solver, third_party_files
 from codegen.errors import CheckWarning, InputError, ReductionError
+from codegen.model import values
 from codegen.model.model import Model
 from codegen.model.problem import Problem
 from codegen.model.validation import check_solvable
@@ -56,13 +57,14 @@ def build(
         backend=backend,
         manifold=DEFAULT_MANIFOLD if manifold is None else manifold,
         scheme=scheme,
-        portable=bool(portable),
-        acados=None if acados is None else Path(acados),
+        portable=values.flag(portable, "portable"),
+        acados=values.folder(acados, "acados"),
     )
-    if out is not None:
+    folder = values.folder(out, "out")
+    if folder is not None:
         if backend == "ipopt":
             raise InputError("The ipopt back end has no C to write; drop out, or choose another.")
-        output.check_writable(Path(out))
+        output.check_writable(folder)
 
     choose = formulation is None and manifold is None
     with _ONE_BUILD:
@@ -70,8 +72,8 @@ def build(
     if solver.check and not solver.check.passed:
         faults = "; ".join(solver.check.faults)
         warnings.warn(f"{solver} failed its check: {faults}.", CheckWarning, stacklevel=2)
-    if out is not None:
-        export(model, [solver], options, Path(out))
+    if folder is not None:
+        export(model, [solver], options, folder)
     return solver
 
 

@@ -23,6 +23,10 @@ class Settings:
 
     def as_defaults(self, model: Model) -> Model:
         """The model as if its file had these values, so that they reach the generated C."""
+        for state in model.states:
+            if state.name in self.initial:
+                what = f"The initial value of {state.name!r}"
+                values.inside(self.initial[state.name], state.lower, state.upper, what)
         states = tuple(
             replace(state, initial=ca.SX(self.initial[state.name]))
             if state.name in self.initial

@@ -11,6 +11,7 @@ from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
 from codegen.cli.terminal import duration, number, print_facts, print_json
 from codegen.errors import SolveError
+from codegen.model.model import Model, names
 from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Check
 from codegen.studies.check import check_solution
@@ -60,7 +61,7 @@ def command(
         print_json(solver_facts(solver) | results | trajectory)
     else:
         heading = {"problem": model.name, "solver": solver_title(solver)}
-        print_facts(heading | _facts(solution, check, [item.name for item in model.free]))
+        print_facts(heading | _facts(model, solution, check))
     if failure:
         raise failure
     if csv:
@@ -74,7 +75,7 @@ def command(
         )
 
 
-def _facts(solution: Solution, check: Check, free: list[str]) -> dict[str, str]:
+def _facts(model: Model, solution: Solution, check: Check) -> dict[str, str]:
     facts = {
         "status": solution.status,
         "objective": number(solution.objective),
@@ -85,8 +86,11 @@ def _facts(solution: Solution, check: Check, free: list[str]) -> dict[str, str]:
     if not solution.success:
         return facts
     facts["worst violation"] = number(check.max_violation, 3)
+    if check.max_violation > 0:
+        worst = max(replay_model(model, solution).violations, key=lambda one: one.amount)
+        facts["worst violation"] += f" ({worst.name} at t = {worst.time:.4g})"
     facts["state error"] = number(check.state_error, 3)
-    if free:
+    if free := names(model.free):
         facts["free parameters"] = ", ".join(f"{n} = {solution[n][0]:.7g}" for n in free)
     if solution.interface.fast:
         largest = sorted(solution.jump.items(), key=lambda item: -abs(item[1]))

@@ -81,8 +81,8 @@ class Problem:
         what = f"The initial value of {name!r}"
         start = values.expression(initial, what)
         if start.is_constant():
-            _check_inside(values.number(start, what), common, what)
-        return self._add(State(**common, initial=start, fast=bool(fast)))
+            values.inside(values.number(start, what), common["lower"], common["upper"], what)
+        return self._add(State(**common, initial=start, fast=values.flag(fast, "fast")))
 
     def control(
         self,
@@ -294,7 +294,9 @@ class Problem:
             common["scale"] = values.positive(scale, f"The scale of {name!r}")
         if guess is not None:
             common["guess"] = values.number(guess, f"The guess for {name!r}")
-            _check_inside(common["guess"], common, f"The guess for {name!r}")
+            values.inside(
+                common["guess"], common["lower"], common["upper"], f"The guess for {name!r}"
+            )
         return common
 
     def _add(self, item: Variable | Parameter) -> ca.SX:
@@ -326,14 +328,6 @@ class Problem:
                 "With a free end time tf, write during in multiples of it: (0, tf / 4)."
             )
         return float(one)
-
-
-def _check_inside(value: float, variable: dict[str, Any], what: str) -> None:
-    if not variable["lower"] <= value <= variable["upper"]:
-        raise InputError(
-            f"{what}, {value:g}, lies outside its bounds [{variable['lower']:g}, "
-            f"{variable['upper']:g}]; change the value or the bounds."
-        )
 
 
 def _time_grid(horizon: Any, intervals: Any, grid: Any) -> tuple[float, Array]:

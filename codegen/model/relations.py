@@ -20,7 +20,7 @@ def split(relation: Any) -> list[tuple[ca.SX, float, float]]:
     if isinstance(relation, bool | np.bool_) or not isinstance(relation, ca.SX):
         raise InputError(
             "A constraint must compare the problem's symbols with <=, >= or ==, "
-            f"not be {relation!r}."
+            f"not be {relation!r}. Use casadi.exp and its like: the math module loses symbols."
         )
     parts = []
     for item in ca.densify(relation).nonzeros():

@@ -3,7 +3,9 @@
 import difflib
 import math
 import numbers
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import casadi as ca
@@ -35,10 +37,33 @@ def number(value: Any, what: str, *, infinite: bool = False) -> float:
     except (TypeError, ValueError, RuntimeError, OverflowError):
         raise InputError(f"{what} must be a number, not {value!r}.") from None
     if math.isnan(result):
-        raise InputError(f"{what} is NaN; give a number.")
+        raise InputError(
+            f"{what} is NaN; give a number. If it comes from a symbol, use casadi.exp and its "
+            "like: the functions of the math module turn symbols into NaN."
+        )
     if math.isinf(result) and not infinite:
         raise InputError(f"{what} is infinite; give a finite number.")
     return result
+
+
+def flag(value: Any, what: str) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{what} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def folder(value: Any, what: str) -> Path | None:
+    if not isinstance(value, str | os.PathLike | None):
+        raise InputError(f"{what} must be the path of a folder, not {value!r}.")
+    return None if value is None else Path(value)
+
+
+def inside(value: float, lower: float, upper: float, what: str) -> None:
+    if not lower <= value <= upper:
+        raise InputError(
+            f"{what}, {value:g}, lies outside its bounds [{lower:g}, {upper:g}]; "
+            "change the value or the bounds."
+        )
 
 
 def positive(value: Any, what: str, *, infinite: bool = False) -> float:
@@ -88,7 +113,8 @@ def profile(values: Any, length: int, what: str) -> Array:
     """One value, or `length` of them. It may hold NaN."""
     result = array(values, what)
     if len(result) not in (1, length):
-        raise InputError(f"{what} has {len(result)} values; give one number or {length} values.")
+        wanted = "one number" if length == 1 else f"one number or {length} values"
+        raise InputError(f"{what} has {len(result)} values; give {wanted}.")
     return result
 
 

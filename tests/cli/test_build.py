@@ -88,6 +88,10 @@ def test_missing_tools_and_unwritable_folders(refused, monkeypatch):
     assert os.listdir() == ["file"]
 
 
+def test_a_default_outside_its_bounds_is_refused(refused):
+    assert "outside its bounds" in refused("build", "enzyme", "--set", "s=-0.2")
+
+
 @pytest.mark.parametrize("step", ["Measuring", "Compiling"])
 def test_ctrl_c_is_quiet_and_leaves_everything_as_it_was(cli, tmp_path, step):
     assert cli("build", "enzyme", *LIFTED, "--out", "out").code == 0

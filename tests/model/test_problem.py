@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from codegen import CodegenError, Problem
+from codegen import CodegenError, Problem, build
 from codegen.model.validation import check_solvable
 
 
@@ -104,3 +104,14 @@ def test_mistakes_name_their_cause(cause):
     with pytest.raises(CodegenError, match=cause):
         MISTAKES[cause](problem)
         problem.freeze()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "told"),
+    [({"out": True}, "path of a folder"), ({"portable": "no"}, "True or False")],
+)
+def test_build_refuses_arguments_of_the_wrong_type(arguments, told):
+    from codegen.problems.enzyme import problem
+
+    with pytest.raises(CodegenError, match=told):
+        build(problem, **arguments)
