@@ -1,7 +1,7 @@
 /* The real-time iteration: the problem is linearized before the measurement arrives, and the
  * feedback solves that quadratic program. */
 
-#define QP_TOLERANCE 1e-4 /* The error of the linear model is larger. */
+#define QP_TOLERANCE 1e-5 /* A looser one lets the barrier steer problems with a flat cost. */
 #define MOST_QP_ITERATIONS 30
 /* Beyond this scaled distance from the prediction, the linear model is not trusted. */
 #define TRUSTED_DISTANCE 0.5
