@@ -35,7 +35,7 @@ def test_windows_punctuation_is_read(tmp_path):
         (b"", "is empty"),
         (codecs.BOM_UTF8 + b" \r\n", "is empty"),
         (b"abcdef\0ghijklmnop", "binary data"),
-        (gzip.compress(b"text"), "gzip archive"),
+        (gzip.compress(b"text", mtime=0), "gzip archive"),
         (TEXT.encode("utf-16")[:-1], "UTF-16 but is not valid"),
         (codecs.BOM_UTF8 + b"caf\xe9 noir", "at byte 6"),
         (b"x" * 1001, "size limit of 1,000 bytes"),
