@@ -8,8 +8,7 @@ import typer
 
 from benchmarks import closed_loop, robustness, scaling, speed
 from benchmarks.suite import SUITE
-from codegen.errors import CodegenError
-from codegen.model.values import unknown_name
+from codegen.support.errors import CodegenError, unknown_name
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 

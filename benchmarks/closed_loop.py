@@ -12,7 +12,8 @@ from benchmarks.peers import native
 from benchmarks.peers.acados import Controller as AcadosController
 from benchmarks.peers.selection import MOST_LOOP_LOSS, describe, tuned_controller
 from codegen.backends.exchange import USABLE, Request
-from codegen.model.model import Array, Model, names
+from codegen.model.model import Model, names
+from codegen.numerics.arrays import Array
 from codegen.runtime.controller import Controller
 from codegen.studies.closed_loop import Latency
 from codegen.studies.plant import Plant

@@ -13,11 +13,12 @@ import codegen
 from benchmarks import report
 from benchmarks.suite import SUITE
 from benchmarks.suite.case import Arguments
-from codegen.backends.ipopt.engine import IpoptEngine
-from codegen.errors import SimulationError
-from codegen.model.model import Model, column
-from codegen.options import Options
-from codegen.pipeline import formulate
+from codegen.backends.ipopt.backend import IpoptProgram
+from codegen.builder.options import Options
+from codegen.builder.pipeline import formulate
+from codegen.model.model import Model
+from codegen.numerics.arrays import column
+from codegen.support.errors import SimulationError
 
 CASES = 100
 
@@ -98,7 +99,7 @@ def _compare(name: str, formulation: str, cases: int) -> tuple[dict[str, list[in
         solver = None
         errors.append(f"no embedded solver. {error}")
     stages, interface = formulate(model, Options(formulation=formulation, backend="ipopt"))
-    reference = codegen.Solver(interface, IpoptEngine(stages, nested=False))
+    reference = codegen.Solver(interface, IpoptProgram(stages, nested=False))
     for seed in range(cases):
         ours = _judge(problem, model, _solve(solver, sampler(seed)))
         theirs = _solve(reference, sampler(seed))

@@ -1,20 +1,20 @@
 """Compiled real-time solvers for stiff chemical optimal control problems."""
 
+from codegen.builder.build import build
 from codegen.chemistry.gas.importer import from_cantera
 from codegen.chemistry.rates import arrhenius
 from codegen.chemistry.reactor import Reactor
 from codegen.chemistry.sbml import from_sbml
-from codegen.errors import CheckWarning, CodegenError, SolveError
 from codegen.model.problem import Problem
-from codegen.pipeline import build
+from codegen.runtime.replay import replay
 from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Solver
 from codegen.studies.analyze import analyze
 from codegen.studies.closed_loop import closed_loop
 from codegen.studies.manifold_point import manifold_point
-from codegen.studies.replay import replay
 from codegen.studies.simulate import simulate
 from codegen.studies.sweep import sweep
+from codegen.support.errors import CheckWarning, CodegenError, SolveError
 
 __all__ = [
     "CheckWarning",

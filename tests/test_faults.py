@@ -18,7 +18,7 @@ import casadi as ca
 import pytest
 
 import codegen
-from codegen.options import BACKENDS
+from codegen.backends.registry import BACKENDS
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

@@ -11,7 +11,7 @@ from benchmarks.peers import native
 from benchmarks.peers.acados_ocp import Ocp, Statement
 from benchmarks.peers.native import Outcome
 from benchmarks.peers.scaled import Scaled
-from codegen.model.model import Array
+from codegen.numerics.arrays import Array
 
 _STARTING_ITERATIONS = 30
 

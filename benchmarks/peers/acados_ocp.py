@@ -14,8 +14,8 @@ import numpy as np
 
 from benchmarks.peers import native
 from benchmarks.peers.scaled import Rows, Scaled
-from codegen.errors import ToolError
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column
+from codegen.support.errors import ToolError
 
 # This HPIPM has no one-sided limits, and each decade more costs it iterations.
 FAR = 1e2

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from benchmarks.peers.scaled import Scaled
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from benchmarks.peers import native
 from benchmarks.peers.collocation import Collocation, Interval, clocks
 from benchmarks.peers.native import Outcome
 from benchmarks.peers.scaled import Scaled
-from codegen.errors import InputError
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column
+from codegen.support.errors import InputError
 
 
 class Fatrop:

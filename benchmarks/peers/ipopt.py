@@ -11,7 +11,7 @@ from benchmarks.peers import native
 from benchmarks.peers.collocation import Collocation, Interval, clocks
 from benchmarks.peers.native import Outcome
 from benchmarks.peers.scaled import Scaled
-from codegen.model.model import column
+from codegen.numerics.arrays import column
 
 _NAMES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
 

@@ -17,8 +17,8 @@ import casadi as ca
 import numpy as np
 import platformdirs
 
-from codegen.errors import ToolError
-from codegen.model.model import Array
+from codegen.numerics.arrays import Array
+from codegen.support.errors import ToolError
 
 COMPILER = os.environ.get("CC", "cc")
 FLAGS = ("-O3", "-march=native", "-fno-math-errno")

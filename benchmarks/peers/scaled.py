@@ -6,9 +6,10 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from codegen.errors import InputError
 from codegen.model.integration import Integrator, Trajectory
-from codegen.model.model import Array, Constraint, Model, Variable, column
+from codegen.model.model import Constraint, Model, Variable
+from codegen.numerics.arrays import Array, column
+from codegen.support.errors import InputError
 
 Range = tuple[Array, Array]
 

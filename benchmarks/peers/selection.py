@@ -13,9 +13,10 @@ from benchmarks.peers.acados import Controller, Sqp
 from benchmarks.peers.native import Outcome
 from benchmarks.peers.scaled import Scaled, trajectory
 from benchmarks.peers.yardstick import MOST_VIOLATION, Verdict, Yardstick
-from codegen.errors import SimulationError, SolveError
 from codegen.model.integration import Integrator
-from codegen.model.model import Array, Model
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
+from codegen.support.errors import SimulationError, SolveError
 
 MOST_LOOP_LOSS = 1e-3
 _LOOP_TOLERANCE = 1e-6

@@ -8,8 +8,9 @@ from benchmarks.peers.collocation import Collocation
 from benchmarks.peers.fatrop import Fatrop
 from benchmarks.peers.native import attempt
 from benchmarks.peers.scaled import Scaled, objective, trajectory
-from codegen.errors import SimulationError, SolveError
-from codegen.model.model import Array, Model
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
+from codegen.support.errors import SimulationError, SolveError
 
 MOST_LOSS = 1e-5
 MOST_VIOLATION = 1e-4

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from codegen.model.model import Array
+from codegen.numerics.arrays import Array
 
 
 class Status(IntEnum):
@@ -40,6 +40,20 @@ STATUS_TEXT = {
 
 
 @dataclass(frozen=True)
+class Iteration:
+    """One line of the iteration log, as in the C header."""
+
+    iteration: int
+    restoring: bool
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    barrier: float
+    step: float
+    regularization: float
+
+
+@dataclass(frozen=True)
 class Request:
     """Departures from the defaults, by index and in the user's units."""
 
@@ -52,6 +66,7 @@ class Request:
     shift: bool = False
     max_iterations: int = 0  # Zero means no budget.
     time_limit: float = 0.0
+    trace: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,3 +83,4 @@ class Result:
     culprit_time: float = float("nan")
     culprit_amount: float = float("nan")
     preparation: float = 0.0  # The seconds of the shift and prepare calls before.
+    trace: tuple[Iteration, ...] = ()

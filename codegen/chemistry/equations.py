@@ -5,8 +5,8 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from codegen.errors import InputError
 from codegen.model.values import MAX_NAME_LENGTH
+from codegen.support.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_COEFFICIENT = 1e6

@@ -7,9 +7,9 @@ import casadi as ca
 
 from codegen.chemistry.equations import Equation, parse
 from codegen.chemistry.rates import mass_action
-from codegen.errors import InputError
 from codegen.model import values
 from codegen.model.problem import Problem
+from codegen.support.errors import InputError, unknown_name
 
 _LIGHT = ("hv", "hν")
 
@@ -43,7 +43,7 @@ class Reactor:
         marked = [fast] if isinstance(fast, str) else list(fast)
         for name in marked:
             if name not in starts:
-                raise values.unknown_name(name, starts, "species in initial")
+                raise unknown_name(name, starts, "species in initial")
         entering = _not_negative(inflow, "inflow")
         if self._feed and entering.is_zero():
             raise InputError("feed has no effect without a flow; give inflow= as well.")

@@ -7,9 +7,9 @@ from codegen.cli import options as opt
 from codegen.cli.files import write_csv, write_plot
 from codegen.cli.settings import parse_settings
 from codegen.cli.terminal import print_json
-from codegen.errors import InputError
 from codegen.model import values
 from codegen.studies.analyze import analyze_model
+from codegen.support.errors import InputError
 
 
 def command(

@@ -21,7 +21,7 @@ from codegen.cli import (
     sweep,
 )
 from codegen.cli.terminal import note, progress
-from codegen.errors import CodegenError, InputError, ToolError
+from codegen.support.errors import CodegenError, InputError, ToolError
 from codegen.toolchain.interrupts import interruptible
 
 # A command's docstring is its help. It fails by raising a CodegenError.

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from codegen.backends.registry import BACKENDS, C_BACKENDS
+from codegen.builder.check import check_solution
 from codegen.cli import options as opt
 from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
@@ -17,9 +19,8 @@ from codegen.cli.solvers import (
     time_solver,
 )
 from codegen.cli.terminal import duration, number, print_facts, print_json
-from codegen.errors import InputError
 from codegen.runtime.artifact import MAX_REPEATS
-from codegen.studies.check import check_solution
+from codegen.support.errors import InputError
 from codegen.toolchain.compiler import processor
 
 _SECONDS = 1.0
@@ -44,8 +45,10 @@ def command(
     json: opt.Json = False,
 ) -> None:
     """Time cold solves in a native program."""
-    if backend == "ipopt":
-        raise InputError("The ipopt back end has no C to time; solve and compare show its time.")
+    if backend in BACKENDS and backend not in C_BACKENDS:
+        raise InputError(
+            f"The {backend} back end has no C to time; solve and compare show its time."
+        )
     model = load_problem(problem).freeze(intervals)
     settings = parse_settings(model, changes)
     chosen = {"formulation": formulation, "backend": backend, "manifold": manifold}

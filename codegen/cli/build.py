@@ -6,20 +6,21 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from codegen import pipeline
 from codegen.backends.c.text import project_name
+from codegen.backends.registry import BACKENDS, C_BACKENDS, DEFAULT_BACKEND
+from codegen.builder.export import export
+from codegen.builder.options import Options
 from codegen.cli import options as opt
 from codegen.cli.loading import load_problem
 from codegen.cli.parallel import make_solvers
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, given_options, time_solver
 from codegen.cli.terminal import duration, print_json, print_table
-from codegen.errors import InputError, ReductionError
 from codegen.model.model import Model
 from codegen.model.validation import check_solvable
-from codegen.options import C_BACKENDS, Options
 from codegen.runtime.artifact import Timing
 from codegen.runtime.solver import Check, Solver
+from codegen.support.errors import InputError, ReductionError
 from codegen.toolchain import output
 
 log = logging.getLogger("codegen")
@@ -53,8 +54,8 @@ def command(
     Without options it builds lifted and full on each C back end. Those that pass their check on
     the full model are written to generated/PROBLEM/ as a CMake project.
     """
-    if backend == "ipopt":
-        raise InputError("The ipopt back end has no C to build; use it with the solve command.")
+    if backend in BACKENDS and backend not in C_BACKENDS:
+        raise InputError(f"The {backend} back end has no C to build; use the solve command.")
     options = given_options(
         formulation=formulation,
         backend=backend,
@@ -70,9 +71,7 @@ def command(
     output.check_writable(folder)
 
     wanted = [
-        replace(
-            options, formulation=one, backend=other, acados=acados if other == "acados" else None
-        )
+        replace(options, formulation=one, backend=other)
         for other in ([backend] if backend else C_BACKENDS)
         for one in ([formulation] if formulation else ["lifted", "full"])
     ]
@@ -84,7 +83,7 @@ def command(
     missed = [one.name for one in built if one.solver.formulation == asked and one not in passed]
     succeeded = bool(passed) and not missed
     if succeeded:
-        pipeline.export(model, [one.solver for one in passed], options, folder)
+        export(model, [one.solver for one in passed], options, folder)
 
     report = {
         "problem": model.name,
@@ -111,7 +110,7 @@ def _make(
         elif isinstance(made, ReductionError) and not asked and not marked:
             reason = str(made).removesuffix(' Use formulation="full".')
             notes.append(f"Going on with the full formulation alone. {reason}")
-        elif insist or options.backend == C_BACKENDS[0]:
+        elif insist or options.backend == DEFAULT_BACKEND:
             raise made
         else:
             notes.append(f"Skipped on {options.backend}: {made}")

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from codegen.backends.registry import BACKENDS, DEFAULT_BACKEND, REFERENCE_BACKEND
+from codegen.builder.options import DEFAULT_MANIFOLD, FORMULATIONS, Options
 from codegen.cli import options as opt
 from codegen.cli.files import write_csv, write_plot
 from codegen.cli.loading import load_problem
@@ -14,9 +16,8 @@ from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, given_options
 from codegen.cli.terminal import duration, number, print_json, print_table
 from codegen.model.validation import check_solvable
-from codegen.options import BACKENDS, DEFAULT_MANIFOLD, FORMULATIONS, Options
+from codegen.plots.comparison import plot_comparison
 from codegen.studies.compare import Comparison, compare
-from codegen.studies.plots.comparison import plot_comparison
 
 _METHODS = ("qssa", "zdp2", "zdp3", "lebiedz-unger")
 _WIDTH = 100
@@ -59,7 +60,7 @@ def command(
     settings = parse_settings(model, changes)
     wanted = [
         options
-        for backend in backends or ["ipopt" if scheme == "paper" else "embedded"]
+        for backend in backends or [REFERENCE_BACKEND if scheme == "paper" else DEFAULT_BACKEND]
         for options in _variants(
             given_options(backend=backend, scheme=scheme, portable=portable, acados=acados),
             formulations,

@@ -13,11 +13,10 @@ from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
 from codegen.cli.terminal import duration, number, print_facts, print_json, print_table
-from codegen.errors import InputError
 from codegen.model.model import Model, names
-from codegen.model.values import unknown_name
+from codegen.plots.closed_loop import plot_closed_loop
 from codegen.studies.closed_loop import MAX_STEPS, ClosedLoop, closed_loop
-from codegen.studies.plots.closed_loop import plot_closed_loop
+from codegen.support.errors import InputError, unknown_name
 
 _FIGURES = ("median", "p99", "worst")
 

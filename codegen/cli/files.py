@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from codegen.errors import InputError, ToolError
 from codegen.model.series import Series
+from codegen.support.errors import InputError, ToolError
 from codegen.toolchain import cache
 
 if TYPE_CHECKING:

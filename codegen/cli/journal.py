@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from codegen.cli.files import as_tool_error, check_csv, csv_bytes, replace_file, vetted
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 _DIGITS = 12
 

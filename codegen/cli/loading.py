@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from codegen import problems
-from codegen.errors import CodegenError, InputError
 from codegen.model.problem import Problem
-from codegen.textfiles import read_text
+from codegen.support.errors import CodegenError, InputError
+from codegen.support.textfiles import read_text
 
 MAX_BYTES = 20_000_000
 MECHANISM_SUFFIXES = (".xml", ".sbml", ".yaml", ".yml", ".inp", ".ck", ".dat", ".mech")

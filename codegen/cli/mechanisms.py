@@ -9,8 +9,8 @@ from typer import Argument, Option
 from codegen.chemistry.gas.importer import from_cantera
 from codegen.chemistry.sbml import from_sbml
 from codegen.cli.loading import MECHANISM_SUFFIXES, bundled_names, load_problem
-from codegen.errors import InputError
 from codegen.model.problem import Problem
+from codegen.support.errors import InputError
 
 _SBML_SUFFIXES = (".xml", ".sbml")
 _SBML_HORIZON, _GAS_HORIZON, _INTERVALS = 10.0, 1.0, 40

@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from codegen.backends.registry import BACKENDS
+from codegen.builder.options import DEFAULT_MANIFOLD, FORMULATIONS, SCHEMES
 from codegen.cli.files import check_csv, check_plot
-from codegen.options import BACKENDS, DEFAULT_MANIFOLD, FORMULATIONS, SCHEMES
+from codegen.reduction.methods.table import SOLVER_METHODS
 
 ProblemName = Annotated[
     str,
@@ -28,7 +30,7 @@ Manifold = Annotated[
     Option(
         "--manifold",
         metavar="METHOD",
-        help=f"qssa, zdp2, zdp3, ... or lebiedz-unger.  [default: {DEFAULT_MANIFOLD}]",
+        help=f"{SOLVER_METHODS}.  [default: {DEFAULT_MANIFOLD}]",
     ),
 ]
 Scheme = Annotated[

@@ -7,17 +7,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from codegen.backends.registry import BACKENDS, C_BACKENDS, REFERENCE_BACKEND
 from codegen.cli import options as opt
 from codegen.cli.files import check_plot, write_plot
 from codegen.cli.parallel import make_solvers
 from codegen.cli.solvers import CheckFailedError, given_options
 from codegen.cli.terminal import duration, number, print_json, print_table
 from codegen.model.series import Series
-from codegen.model.values import unknown_name
-from codegen.options import BACKENDS, C_BACKENDS
+from codegen.plots.paper import plot_differences, plot_reproduction
 from codegen.studies.paper.published import SETUPS, published_curves
 from codegen.studies.paper.runs import Run, example_model, reproduce
-from codegen.studies.plots.paper import plot_differences, plot_reproduction
+from codegen.support.errors import unknown_name
 
 _FOLDER = Path("generated", "paper")
 _DIFFERENCES = "enzyme_differences"
@@ -62,7 +62,7 @@ def command(
         given_options(formulation=formulation, backend=backend, acados=acados)
         for backend in dict.fromkeys(backends or C_BACKENDS)
         for formulation in ("full", "lifted")
-        if backend != "ipopt"
+        if backend != REFERENCE_BACKEND
     ]
     stems = [setup.curves for name in examples for setup in SETUPS[name] if setup.curves]
     for stem in stems + [_DIFFERENCES] * ("enzyme" in examples):
@@ -80,7 +80,7 @@ def command(
         print_json({"tables": tables, "figures": list(map(str, figures)), "notes": notes})
     else:
         print(f"{textwrap.fill(_TIMES, _WIDTH)}\n\nThe {len(figures)} figures are in {out}")
-    asked = ["ipopt", *(backends or [])]
+    asked = [REFERENCE_BACKEND, *(backends or [])]
     if any(row["failure"] and row["backend"] in asked for rows in tables.values() for row in rows):
         raise CheckFailedError("Not every set-up was solved; the report gives the reasons.")
 

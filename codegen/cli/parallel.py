@@ -9,21 +9,16 @@ import warnings
 from collections.abc import Iterator
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
-from typing import Any, NoReturn
+from typing import Any
 
-from codegen.compiled import compiled_solver
-from codegen.errors import CodegenError
+from codegen.builder.cached import make_solver, needs_compiling
+from codegen.builder.options import Options
+from codegen.builder.reference import solve_reference
 from codegen.model.model import Model
-from codegen.options import Options
-from codegen.pipeline import make_solver
 from codegen.runtime.solver import Solver
-from codegen.studies.survey import survey
+from codegen.support.errors import CodegenError
 
 _GRACE = 0.3
-
-
-class _NotCachedError(Exception):
-    pass
 
 
 def make_solvers(model: Model, wanted: list[Options]) -> Iterator[Solver | CodegenError]:
@@ -40,7 +35,7 @@ def make_solvers(model: Model, wanted: list[Options]) -> Iterator[Solver | Codeg
 
 
 def _fill_cache(model: Model, waiting: list[Options], cores: int) -> dict[Options, CodegenError]:
-    survey(model)  # Once, for all to inherit.
+    solve_reference(model)  # Once, for all to inherit.
     failures = {}
     running: dict[Any, tuple[Options, BaseProcess]] = {}
     try:
@@ -66,16 +61,8 @@ def _fill_cache(model: Model, waiting: list[Options], cores: int) -> dict[Option
 
 
 def _needs_building(model: Model, options: Options) -> bool:
-    def stop() -> NoReturn:
-        raise _NotCachedError
-
-    if options.backend == "ipopt":
-        return False
-    try:
-        with contextlib.suppress(CodegenError):
-            compiled_solver(model, options, stop)
-    except _NotCachedError:
-        return True
+    with contextlib.suppress(CodegenError):  # The build itself will say what is missing.
+        return needs_compiling(model, options)
     return False
 
 

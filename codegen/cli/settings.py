@@ -7,10 +7,10 @@ from typing import Any
 
 import casadi as ca
 
-from codegen.errors import InputError
 from codegen.model import values
 from codegen.model.model import Model, names
 from codegen.model.profiles import Profile, is_file, read_profile, read_profiles
+from codegen.support.errors import InputError, unknown_name
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def parse_settings(
         if name in chosen and not simulating:
             raise InputError(f"The solver chooses {name!r}; --set takes a parameter or a state.")
         if name not in homes:
-            raise values.unknown_name(name, homes, "parameter or state")
+            raise unknown_name(name, homes, "parameter or state")
         homes[name][name] = _number(name, given)
     return settings
 
@@ -81,7 +81,7 @@ def _profiles(text: str, parameters: list[str]) -> dict[str, Profile]:
         return read_profiles(text, parameters)
     name, path = _split(text, parameters)
     if name not in parameters:
-        raise values.unknown_name(name, parameters, "parameter")
+        raise unknown_name(name, parameters, "parameter")
     return {name: read_profile(path, name, parameters)}
 
 

@@ -14,7 +14,7 @@ from codegen.cli.terminal import print_json, print_table
 from codegen.model import values
 from codegen.model.model import names
 from codegen.model.series import Series
-from codegen.studies.plots.simulation import plot_simulation
+from codegen.plots.simulation import plot_simulation
 from codegen.studies.simulate import MAX_TIMES, simulate
 
 _DECADES = 12

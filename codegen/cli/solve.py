@@ -4,19 +4,19 @@ import logging
 import math
 from dataclasses import asdict
 
+from codegen.builder.check import check_solution
 from codegen.cli import options as opt
 from codegen.cli.files import write_plot, write_series
 from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
 from codegen.cli.terminal import duration, number, print_facts, print_json
-from codegen.errors import SolveError
 from codegen.model.model import Model, names
+from codegen.plots.solution import plot_solution
+from codegen.runtime.replay import replay_model
 from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Check
-from codegen.studies.check import check_solution
-from codegen.studies.plots.solution import plot_solution
-from codegen.studies.replay import replay_model
+from codegen.support.errors import SolveError
 
 _MOST_JUMPS_SHOWN = 6
 

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from codegen import pipeline
-from codegen.errors import CodegenError
+from codegen.builder.build import default_solver
+from codegen.builder.cached import make_solver
+from codegen.builder.options import Options
 from codegen.model.model import Model
-from codegen.options import Options
 from codegen.runtime.artifact import Timing
 from codegen.runtime.solver import Solver
+from codegen.support.errors import CodegenError
 
 _MOST_REPEATS = 10_000
 
@@ -27,8 +28,8 @@ def one_solver(model: Model, **given: str | bool | Path | None) -> Solver:
     """The solver that `codegen.build` gives for these options."""
     options = given_options(**given)
     if given.get("formulation") is None and given.get("manifold") is None:
-        return pipeline.default_solver(model, options)
-    return pipeline.make_solver(model, options)
+        return default_solver(model, options)
+    return make_solver(model, options)
 
 
 def solver_title(solver: Solver) -> str:

@@ -16,11 +16,11 @@ from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
 from codegen.cli.terminal import print_facts, print_json, print_table
-from codegen.errors import InputError, ToolError
 from codegen.model.model import Model, names
 from codegen.runtime.solution import Solution
 from codegen.studies.sweep import LOST, as_finished
 from codegen.studies.sweep_cases import read_cases
+from codegen.support.errors import InputError, ToolError
 
 log = logging.getLogger("codegen")
 

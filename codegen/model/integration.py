@@ -1,28 +1,16 @@
 """Tight integration of the full model, with inputs that are constant on segments."""
 
-import contextlib
-import io
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
-from codegen.errors import SimulationError
-from codegen.model.batch import evaluate_columns
-from codegen.model.model import Array, Model, column
-from codegen.model.newton import find_root
+from codegen.model.model import Model
 from codegen.model.validation import labelled_expressions
-
-# (relative, absolute in units of each state's size). The looser pairs serve models whose
-# rounding errors exceed the tighter ones.
-TIGHT = ((1e-11, 1e-15), (1e-10, 1e-12), (1e-8, 1e-10))
-ROUGH = ((1e-6, 1e-9),)
-
-_MOST_STEPS = 200_000
-_ROOTS = {ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW}
-_UNDERSHOOT = 1e3  # How far integration errors take a state below zero, in absolute tolerances.
-_JUST_POSITIVE = 1e-100  # Roots have a finite slope here.
+from codegen.numerics.arrays import Array, column, evaluate_columns
+from codegen.numerics.integration import MOST_STEPS, TIGHT, SpanIntegrator, Tolerances
+from codegen.numerics.newton import find_root
+from codegen.support.errors import SimulationError
 
 
 @dataclass(frozen=True)
@@ -71,15 +59,16 @@ class Integrator:
         self,
         model: Model,
         fractions: tuple[float, ...] = (1.0,),
-        tolerances: tuple[tuple[float, float], ...] = TIGHT,
+        tolerances: Tolerances = TIGHT,
     ) -> None:
         self._model = model
         self._fractions = fractions
-        self._tolerances = tolerances
-        self._solvers: dict[tuple[tuple[float, float], bool], ca.Function] = {}
+        z, a, *inputs, t = model.arguments
+        equations = [model.rhs, model.running, model.residual]
+        system = ca.Function("model", [z, a, column(inputs), t], equations)
+        self._span = SpanIntegrator(system, fractions, tolerances)
         jacobian = ca.jacobian(model.residual, model.arguments[1])
         self._algebraic = model.function(model.residual, jacobian)
-        self._running = model.function(model.running)
 
     def run(
         self,
@@ -162,79 +151,19 @@ class Integrator:
     ) -> Array:
         if stop == start:
             return np.tile(point[:, None], len(self._fractions))
+        samples = self._span(point, np.concatenate(inputs), start, stop, sizes)
+        if samples is not None:
+            return samples
         n = len(self._model.states)
-        differential = [*range(n), -1]
-        # A size far below the value only costs steps, and the cost's size is known last.
-        rate = abs(float(self._running(point[:n], point[n:-1], *inputs, start))) * (stop - start)
-        sizes = np.maximum(sizes, np.abs(point))
-        sizes[-1] = max(sizes[-1], rate) if np.isfinite(rate) else sizes[-1]
-        scaled = point / sizes
-        data = np.concatenate([*inputs, [start, stop - start], sizes])
-        for tolerances, lenient in self._attempts():
-            with contextlib.suppress(RuntimeError), contextlib.redirect_stderr(io.StringIO()):
-                solver = self._solver(tolerances, lenient)
-                result = solver(x0=scaled[differential], z0=scaled[n:-1], p=data)
-                x = result["xf"].full()
-                if lenient:
-                    x[:n][(x[:n] < 0) & (x[:n] > -_UNDERSHOOT * tolerances[1])] = 0.0
-                algebraics = result["zf"].full().reshape(-1, x.shape[1])
-                samples = np.vstack([x[:n], algebraics, x[n:]]) * sizes[:, None]
-                if np.isfinite(samples).all():
-                    return samples
         culprit = undefined_at(self._model, [point[:n], point[n:-1], *inputs, np.array([start])])
         cause = culprit or (
             "a state grows without bound or leaves the range where it is defined, or this span "
-            f"takes more than {_MOST_STEPS:,} steps and needs times in between"
+            f"takes more than {MOST_STEPS:,} steps and needs times in between"
         )
         raise SimulationError(
             f"The model cannot be integrated from t = {start:g} to {stop:g}: {cause}. "
             "Check the equations, the initial state and the controls."
         )
-
-    def _attempts(self) -> Iterator[tuple[tuple[float, float], bool]]:
-        model = self._model
-        for tolerances in self._tolerances:
-            yield tolerances, False
-            function = model.function(model.rhs, model.running)
-            operations = map(function.instruction_id, range(function.n_instructions()))
-            if model.algebraics or not _ROOTS.isdisjoint(operations):
-                yield tolerances, True
-
-    def _solver(self, tolerances: tuple[float, float], lenient: bool) -> ca.Function:
-        """A lenient one lets algebraic variables jump, and keeps x**2.5 defined as x dies out."""
-        if (tolerances, lenient) not in self._solvers:
-            model = self._model
-            n, m = len(model.states), len(model.algebraics)
-            x, a, sizes = ca.SX.sym("x", n + 1), ca.SX.sym("a", m), ca.SX.sym("sizes", n + m + 1)
-            clock, start, length = (ca.SX.sym(name) for name in ("clock", "start", "length"))
-            inputs = model.arguments[2:5]
-            z = x[:n, 0]
-            if lenient:
-                z = ca.if_else((z <= 0) * (z > -_UNDERSHOOT * tolerances[1]), _JUST_POSITIVE, z)
-            rhs, running, residual = model.function(model.rhs, model.running, model.residual)(
-                z * sizes[:n, 0], a * sizes[n : n + m, 0], *inputs, start + clock * length
-            )
-            system = {
-                "x": x,
-                "z": a,
-                "t": clock,
-                "p": column([*inputs, start, length, sizes]),
-                "ode": length * column([rhs / sizes[:n, 0], running / sizes[n + m]]),
-                "alg": residual,
-            }
-            options = {
-                "reltol": tolerances[0],
-                "abstol": tolerances[1],
-                "max_num_steps": _MOST_STEPS,
-                "disable_internal_warnings": True,
-                "show_eval_warnings": False,
-                "linear_solver": "csparse",  # It pivots; the default loses small rows.
-                **({"suppress_algebraic": True} if lenient and m else {}),
-            }
-            self._solvers[tolerances, lenient] = ca.integrator(
-                "full", "idas" if m else "cvodes", system, 0.0, list(self._fractions), options
-            )
-        return self._solvers[tolerances, lenient]
 
 
 def undefined_at(model: Model, point: list[Array]) -> str | None:

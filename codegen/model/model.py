@@ -8,9 +8,8 @@ from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from codegen.numerics.arrays import Array, column
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,11 +60,6 @@ class Constraint:
     at: Literal["path", "end"] = "path"
     window: tuple[float, float] = (0.0, 1.0)  # In fractions of the horizon.
     penalty: float | None = None  # The price of a violation; None makes the constraint hard.
-
-
-def column(expressions: Iterable[ca.SX]) -> ca.SX:
-    """A dense SX column, also when it is empty."""
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *expressions))
 
 
 def symbols(items: Iterable[Variable | Parameter]) -> ca.SX:

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from codegen.errors import SimulationError
-from codegen.model.integration import ROUGH, Integrator, Trajectory
-from codegen.model.model import Array, Model
+from codegen.model.integration import Integrator, Trajectory
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
+from codegen.numerics.integration import ROUGH
+from codegen.support.errors import SimulationError
 
 _MOST_INTERVALS = 40
 _MOST_VARIED = 3

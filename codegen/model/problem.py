@@ -8,18 +8,10 @@ from typing import Any, Literal
 import casadi as ca
 import numpy as np
 
-from codegen.errors import InputError
 from codegen.model import profiles, relations, validation, values
-from codegen.model.model import (
-    Array,
-    Constraint,
-    Control,
-    Model,
-    Parameter,
-    State,
-    Variable,
-    column,
-)
+from codegen.model.model import Constraint, Control, Model, Parameter, State, Variable
+from codegen.numerics.arrays import Array, column
+from codegen.support.errors import InputError, unknown_name
 
 MAX_INTERVALS = 100_000
 
@@ -60,7 +52,7 @@ class Problem:
         if name in self._outputs:
             return ca.SX(self._outputs[name])
         if name not in self._declared:
-            raise values.unknown_name(name, [*self._declared, *self._outputs], "symbol")
+            raise unknown_name(name, [*self._declared, *self._outputs], "symbol")
         return ca.SX(self._declared[name].symbol)
 
     def __contains__(self, name: object) -> bool:
@@ -170,7 +162,7 @@ class Problem:
         parameter = self._declared.get(name)
         if not isinstance(parameter, Parameter):
             known = [key for key, item in self._declared.items() if isinstance(item, Parameter)]
-            raise values.unknown_name(name, known, "parameter")
+            raise unknown_name(name, known, "parameter")
         value = float(parameter.values[0])
         options.setdefault("guess", float(np.clip(value, *values.bounds(lower, upper, name))))
         checked = Problem(self.name, self.horizon, 1)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from codegen.errors import InputError
 from codegen.model import values
-from codegen.model.model import Array
-from codegen.tabular import Table, read_table
+from codegen.numerics.arrays import Array
+from codegen.support.errors import InputError
+from codegen.support.tables import Table, read_table
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
 _CLOCKS = ("t", "time")

@@ -6,8 +6,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from codegen.errors import InputError
 from codegen.model import values
+from codegen.support.errors import InputError
 
 _LONGEST_LABEL = 60
 _MOST_NODES_PRINTED = 40

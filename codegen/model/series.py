@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from codegen.model.model import Array
-from codegen.model.values import unknown_name
+from codegen.numerics.arrays import Array
+from codegen.support.errors import unknown_name
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import casadi as ca
 import numpy as np
 
-from codegen.model.model import Array, Model, column
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array, column
 
 _STEPS = (ca.OP_LT, ca.OP_LE, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN)
 _SAMPLES = 1024

@@ -4,8 +4,9 @@ import math
 
 import casadi as ca
 
-from codegen.errors import InputError
-from codegen.model.model import Model, column, symbols
+from codegen.model.model import Model, symbols
+from codegen.numerics.arrays import column
+from codegen.support.errors import InputError
 
 
 def labelled_expressions(model: Model) -> list[tuple[str, ca.SX]]:

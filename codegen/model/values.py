@@ -1,18 +1,16 @@
 """Checks of the single values that users pass in."""
 
-import difflib
 import math
 import numbers
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from codegen.errors import InputError, UnknownNameError
-from codegen.model.model import Array
+from codegen.numerics.arrays import Array
+from codegen.support.errors import InputError
 
 MAX_NAME_LENGTH = 200
 
@@ -136,13 +134,3 @@ def expression(value: Any, what: str) -> ca.SX:
     if result.shape != (1, 1):
         raise InputError(f"{what} must be a scalar, not of shape {result.shape}.")
     return ca.densify(result)
-
-
-def unknown_name(name: Any, known: Iterable[str], kind: str) -> UnknownNameError:
-    choices = list(known)
-    close = difflib.get_close_matches(str(name), choices, n=1)
-    listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
-    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {listed}."
-    return UnknownNameError(
-        f"There is no {kind} named {name!r}. {hint if choices else 'None is declared.'}"
-    )

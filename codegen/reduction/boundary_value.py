@@ -10,11 +10,12 @@ import math
 import casadi as ca
 import numpy as np
 
-from codegen.errors import ReductionError
-from codegen.model.ipopt import make_ipopt, run_ipopt
-from codegen.model.model import Array, Constraint, column
-from codegen.reduction.manifolds import time_derivative
+from codegen.model.model import Constraint
+from codegen.numerics.arrays import Array, column
+from codegen.numerics.ipopt import make_ipopt, run_ipopt
+from codegen.reduction.methods.base import time_derivative
 from codegen.reduction.points import Fibre, PointFinder
+from codegen.support.errors import ReductionError
 
 _STAGES = 5  # Radau IIA of order 9, so that the mesh does not limit the accuracy.
 _ELEMENTS = 20
@@ -47,7 +48,7 @@ class BoundaryValueProblem:
         limited = column(limit.expression for limit in self._limits)
         bend = time_derivative(model, model.rhs)
         outputs = [column([model.rhs, model.residual]), limited, bend]
-        self._slopes = model.function(*(ca.jacobian(rows, point) for rows in outputs))
+        self._jacobians = model.function(*(ca.jacobian(rows, point) for rows in outputs))
 
         nodes = ca.collocation_points(_STAGES, "radau")
         weights = ca.collocation_coeff(nodes)[0]
@@ -67,10 +68,10 @@ class BoundaryValueProblem:
         field, values = model.function(*outputs[:2]).map(len(clock)).call(arguments)
         start = model.function(bend)(*(argument[:, 0] for argument in arguments))
         elements = [slice(k * _STAGES, (k + 1) * _STAGES + 1) for k in range(_ELEMENTS)]
-        slopes = ca.horzcat(*(points[:n, element] @ weights for element in elements))
+        jacobians = ca.horzcat(*(points[:n, element] @ weights for element in elements))
         scaled = spread(1 / row_sizes)
         equations = [
-            (slopes * _ELEMENTS / interval - field[:n, 1:]) * scaled[:n, 1:],
+            (jacobians * _ELEMENTS / interval - field[:n, 1:]) * scaled[:n, 1:],
             field[n:, :] * scaled[n:, :],
         ]
         arrival = ca.DM(rows) @ points[:n, -1] / (ca.DM(np.abs(rows)) @ sizes[:n])
@@ -122,8 +123,8 @@ class BoundaryValueProblem:
     def _solve(self, fibre: Fibre, path: Array, interval: float) -> Array | None:
         n, fast = len(self._finder.model.states), list(self._finder.split.fast)
         sizes = np.maximum(np.abs(path).max(axis=1), 1e-3 * self._finder.sizes)
-        slopes = self._slopes(*np.split(path[:, 0], [n]), *fibre.inputs)
-        field, limited, bend = (np.abs(part.full()) * sizes for part in slopes)
+        jacobians = self._jacobians(*np.split(path[:, 0], [n]), *fibre.inputs)
+        field, limited, bend = (np.abs(part.full()) * sizes for part in jacobians)
         row_sizes = field.max(axis=1) + np.pad(
             sizes[:n] * _ELEMENTS / interval, (0, len(sizes) - n)
         )

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from codegen.model.integration import Trajectory
-from codegen.model.model import Array
-from codegen.reduction.terms import Terms, without_rounding
+from codegen.numerics.arrays import Array
+from codegen.reduction.decomposition import Decomposition, without_rounding
 
 _LARGEST_MULTIPLE = 24
 _LARGEST_DRIFT = 1e-5  # Along a trajectory, beside the size of a law's parts.
 
 
-def conservation_laws(terms: Terms, path: Trajectory, among: Sequence[int] | None = None) -> Array:
+def conservation_laws(
+    terms: Decomposition, path: Trajectory, among: Sequence[int] | None = None
+) -> Array:
     """One law a row, in small non-negative integers where there are such.
 
     `among` limits the laws to those states.
@@ -62,7 +64,7 @@ def eliminate(rows: Array, pivot: Array, factors: Array) -> Array:
     return without_rounding(rows - change, np.abs(rows) + np.abs(change))
 
 
-def _null_rows(terms: Terms, rows: Array) -> Array:
+def _null_rows(terms: Decomposition, rows: Array) -> Array:
     """The combinations of `rows` in which every atom cancels.
 
     Gaussian elimination that pivots on the entry with the least cancellation. Unlike a singular
@@ -82,7 +84,7 @@ def _null_rows(terms: Terms, rows: Array) -> Array:
     return rows[left]
 
 
-def _non_negative(terms: Terms, laws: Array) -> Array:
+def _non_negative(terms: Decomposition, laws: Array) -> Array:
     """Another basis, with as many short non-negative laws as there are."""
     from scipy.optimize import linprog
 

@@ -6,13 +6,13 @@ from fractions import Fraction
 import casadi as ca
 import numpy as np
 
-from codegen.errors import InputError, ReductionError
-from codegen.model import values
 from codegen.model.integration import Trajectory
-from codegen.model.model import Array, Model, column, names
-from codegen.reduction.manifolds import Method, time_derivative
+from codegen.model.model import Model, names
+from codegen.numerics.arrays import Array, column
+from codegen.reduction.decomposition import combine
+from codegen.reduction.methods.base import Method, SplitModel
 from codegen.reduction.split import Split
-from codegen.reduction.terms import combine
+from codegen.support.errors import ReductionError
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Dynamics:
     states: ca.SX  # The model's states in these coordinates.
     rate: ca.SX
     residual: ca.SX
-    settling: ca.SX  # Like `residual`, with the fast states' own rates in place of psi.
+    relaxation: ca.SX  # Like `residual`, with the fast states' own rates in place of psi.
 
     def rewrite(self, expression: ca.SX) -> ca.SX:
         """An expression of the model in these coordinates."""
@@ -52,11 +52,6 @@ def full_dynamics(model: Model) -> Dynamics:
 
 def slow_dynamics(model: Model, split: Split, method: Method, path: Trajectory) -> Dynamics:
     """The model on its slow manifold. `path` is a representative trajectory."""
-    if method.kind == "lebiedz-unger-bvp":
-        raise InputError(
-            "lebiedz-unger-bvp gives single points only, through manifold_point. "
-            "For a solver use lebiedz-unger or zdp2."
-        )
     if not len(split.slow):
         raise ReductionError("Every state is fast; leave at least one state without fast=True.")
     z, a = model.arguments[:2]
@@ -66,22 +61,14 @@ def slow_dynamics(model: Model, split: Split, method: Method, path: Trajectory) 
     backward = _inverse(forward)
     states = ca.densify(ca.sparsify(ca.DM(backward)) @ column([slow, fast, totals]))
     rate = combine(split.slow, model.rhs)
-    fast_rate = column(model.rhs[i] for i in split.fast)
     along_fast = backward[:, len(split.slow) :][:, : len(split.fast)]
-
-    if method.kind == "zdp":
-        psi = time_derivative(model, fast_rate, method.order - 1)
-    elif method.kind == "zdp-slow":
-        rows = _slow_components(model, split, method, rate, along_fast, path)
-        psi = time_derivative(model, column(rate[i] for i in rows), method.order - 1)
-    else:
-        curvature = ca.sumsqr(time_derivative(model, model.rhs)) / 2
-        psi = ca.sparsify(ca.DM(along_fast.T)) @ _total_gradient(model, curvature)
+    system = SplitModel(model, split, rate, along_fast, path)
+    psi, fast_rate = method.psi(system), system.fast_rate
 
     parts = [rate, column([psi, model.residual]), column([fast_rate, model.residual])]
-    rate, residual, settling = ca.substitute(parts, [z], [states])
+    rate, residual, relaxation = ca.substitute(parts, [z], [states])
     internal = column([fast, a])
-    return Dynamics(model, split, slow, internal, totals, states, rate, residual, settling)
+    return Dynamics(model, split, slow, internal, totals, states, rate, residual, relaxation)
 
 
 def _inverse(matrix: Array) -> Array:
@@ -90,41 +77,3 @@ def _inverse(matrix: Array) -> Array:
     simple = np.vectorize(lambda x: float(Fraction(x).limit_denominator(1000)))(inverse)
     exact = np.abs(simple @ matrix - np.eye(len(matrix))) <= 1e-14 * np.abs(simple) @ np.abs(matrix)
     return np.asarray(simple if exact.all() else inverse, dtype=float)
-
-
-def _total_gradient(model: Model, scalar: ca.SX) -> ca.SX:
-    """The gradient in the states, with the algebraic variables following them."""
-    z, a = model.arguments[:2]
-    gradient = ca.gradient(scalar, z)
-    if not model.algebraics:
-        return gradient
-    multipliers = ca.solve(ca.jacobian(model.residual, a).T, ca.gradient(scalar, a))
-    return gradient - ca.jtimes(model.residual, z, multipliers, True)
-
-
-def _slow_components(
-    model: Model, split: Split, method: Method, rate: ca.SX, along_fast: Array, path: Trajectory
-) -> list[int]:
-    """The slow states whose derivatives are set to zero: one for each fast state."""
-    labels, wanted = split.slow_names(model), len(split.fast)
-    if method.chosen:
-        for name in method.chosen:
-            if name not in labels:
-                raise values.unknown_name(name, labels, "slow state")
-        if len(set(method.chosen)) != wanted or len(method.chosen) != wanted:
-            raise InputError(f"ZDP on the slow states needs {wanted} of them, one per fast state.")
-        return [labels.index(name) for name in method.chosen]
-    slopes = ca.jacobian(rate, model.arguments[0]) @ ca.DM(along_fast)
-    coupling = np.abs(path.evaluate(model, ca.vec(slopes.T))).mean(axis=1).reshape(-1, wanted)
-    sizes = np.abs(split.slow @ path.states).max(axis=1)
-    coupling /= np.where(sizes > 0, sizes, 1.0)[:, None]
-
-    from scipy.optimize import linear_sum_assignment
-
-    columns, rows = linear_sum_assignment(np.log(coupling.T + 1e-300), maximize=True)
-    if len(rows) < wanted or not coupling[rows, columns].all():
-        raise ReductionError(
-            "ZDP on the slow states is singular here: each fast state must appear in the equation "
-            f"of a slow state of its own. Use zdp{method.order} instead."
-        )
-    return rows.tolist()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen.model.model import Array
+from codegen.numerics.arrays import Array
 from codegen.reduction.timescales import TimeScales, solve_each
 
 

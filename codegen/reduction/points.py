@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from codegen.errors import ReductionError
 from codegen.model.integration import Trajectory
-from codegen.model.model import Array, Model, column
-from codegen.model.newton import find_root, solve_linear
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array, column
+from codegen.numerics.newton import find_root, solve_linear
 from codegen.reduction.dynamics import slow_dynamics
-from codegen.reduction.manifolds import Method
+from codegen.reduction.methods.base import Method
 from codegen.reduction.split import Split
+from codegen.support.errors import ReductionError
 
 _MOST_STEPS = 400
 _GUARDED_STEPS = 30
@@ -68,9 +69,9 @@ class PointFinder:
         origin, directions = self._coordinates(fibre)
 
         def restricted(function: ca.Function, w: Array) -> tuple[Array, Array]:
-            values, slopes = self._evaluate(function, origin + directions @ w, fibre)
+            values, jacobian = self._evaluate(function, origin + directions @ w, fibre)
             rows = self._unknown if function is self._field else slice(None)
-            return values[rows], slopes[rows] @ directions
+            return values[rows], jacobian[rows] @ directions
 
         with np.errstate(all="ignore"):
             rest = self._rest(lambda w: restricted(self._field, w), guess)
@@ -89,13 +90,13 @@ class PointFinder:
 
     def rates(self, point: Array, fibre: Fibre) -> Array:
         """The moduli of the model's eigenvalues, largest first."""
-        slopes = self._evaluate(self._field, point, fibre)[1]
-        jacobian = _eliminated(slopes, len(self.model.states))
+        jacobian = self._evaluate(self._field, point, fibre)[1]
+        jacobian = _eliminated(jacobian, len(self.model.states))
         return np.sort(np.abs(np.linalg.eigvals(jacobian)))[::-1]
 
     def _evaluate(self, function: ca.Function, point: Array, fibre: Fibre) -> tuple[Array, Array]:
-        values, slopes = function(*np.split(point, [len(self.model.states)]), *fibre.inputs)
-        return values.full().ravel(), slopes.full()
+        values, jacobian = function(*np.split(point, [len(self.model.states)]), *fibre.inputs)
+        return values.full().ravel(), jacobian.full()
 
     def _coordinates(self, fibre: Fibre) -> tuple[Array, Array]:
         """The fibre's points are origin + directions @ [fast states, algebraic variables]."""
@@ -131,14 +132,14 @@ class PointFinder:
         relaxing = np.arange(len(w)) < len(self.split.fast)
         inertia = None
         for step in range(_MOST_STEPS):
-            residual, slopes = system(w)
-            growth = self._growth(slopes)
+            residual, jacobian = system(w)
+            growth = self._growth(jacobian)
             if not (np.isfinite(residual).all() and np.isfinite(growth)):
                 return None
             if inertia is None:
                 inertia = np.abs(residual / np.maximum(sizes, np.abs(w)))[relaxing].max()
             try:
-                damped = slopes - np.diag(relaxing * max(inertia, 2 * growth))
+                damped = jacobian - np.diag(relaxing * max(inertia, 2 * growth))
                 change = -solve_linear(damped, residual)
             except np.linalg.LinAlgError:
                 return None
@@ -150,10 +151,10 @@ class PointFinder:
             w, inertia = np.where(guarded, 0.1 * w, moved), inertia / (4 if size < 0.25 else 1)
         return None
 
-    def _growth(self, slopes: Array) -> float:
+    def _growth(self, jacobian: Array) -> float:
         """The largest real part among the fast modes; NaN where there are none to speak of."""
         try:
-            return float(np.linalg.eigvals(_eliminated(slopes, len(self.split.fast))).real.max())
+            return float(np.linalg.eigvals(_eliminated(jacobian, len(self.split.fast))).real.max())
         except np.linalg.LinAlgError:
             return np.nan
 
@@ -170,9 +171,9 @@ class PointFinder:
         return ReductionError(f"At these values the fast states ({listed}) {fault}. {remedy}.")
 
 
-def _eliminated(slopes: Array, count: int) -> Array:
+def _eliminated(jacobian: Array, count: int) -> Array:
     """The Jacobian of the first `count` variables, with the algebraic ones following them."""
-    if count == len(slopes):
-        return slopes
-    through = solve_linear(slopes[count:, count:], slopes[count:, :count])
-    return slopes[:count, :count] - slopes[:count, count:] @ through
+    if count == len(jacobian):
+        return jacobian
+    through = solve_linear(jacobian[count:, count:], jacobian[count:, :count])
+    return jacobian[:count, :count] - jacobian[:count, count:] @ through

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen.errors import ReductionError
 from codegen.model.integration import Trajectory
-from codegen.model.model import Array, Model
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
 from codegen.reduction.conservation import conservation_laws, dependent_states, whole_numbers
+from codegen.reduction.decomposition import decompose
 from codegen.reduction.forecast import forecast
 from codegen.reduction.species import SlowCombinations, fast_projectors, fast_states
 from codegen.reduction.split import Split, marked_split
-from codegen.reduction.terms import decompose
 from codegen.reduction.timescales import TimeScales, time_scales
+from codegen.support.errors import ReductionError
 
 LEAST_GAP = 6.0
 LARGEST_ERROR = 0.03

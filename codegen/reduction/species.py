@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from codegen.errors import ReductionError
-from codegen.model.model import Array, Model
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
 from codegen.reduction.conservation import eliminate
-from codegen.reduction.terms import Terms
-from codegen.reduction.timescales import TimeScales, slopes_along, solve_each
+from codegen.reduction.decomposition import Decomposition
+from codegen.reduction.timescales import TimeScales, jacobians_along, solve_each
+from codegen.support.errors import ReductionError
 
 _NEGLIGIBLE = 0.05
 _CLEARLY_BETTER = 2.0
@@ -61,7 +62,7 @@ def fast_states(projectors: Array, count: int) -> list[int]:
 class SlowCombinations:
     """Adds multiples of the fast states to each other state, so that fast reactions cancel."""
 
-    def __init__(self, model: Model, terms: Terms, scales: TimeScales) -> None:
+    def __init__(self, model: Model, terms: Decomposition, scales: TimeScales) -> None:
         self._model, self._terms, self._scales = model, terms, scales
 
     def weights(self, fast: list[int], slow: list[int], projectors: Array) -> Array:
@@ -117,7 +118,7 @@ class SlowCombinations:
         stoichiometry, rates = self._terms.reactions()
         times = scales.samples.times
         some = scales.samples.select(np.searchsorted(times, np.arange(1, 9) / 8 * times[-1]))
-        slopes = slopes_along(self._model, some, rates)[:, :, :-1] @ scales.directions
+        slopes = jacobians_along(self._model, some, rates)[:, :, :-1] @ scales.directions
         return stoichiometry[scales.kept], np.nan_to_num(np.abs(slopes / scales.sizes).mean(0).T)
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen.model.model import Array, Model
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,13 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from codegen.errors import ReductionError
-from codegen.model.integration import ROUGH, Integrator, Trajectory
-from codegen.model.model import Array, Model, column
+from codegen.model.integration import Integrator, Trajectory
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array, column
+from codegen.numerics.integration import ROUGH
 from codegen.reduction.conservation import dependent_states
 from codegen.reduction.split import marked_split
+from codegen.support.errors import ReductionError
 
 _SAMPLES = 160
 _EARLY = np.logspace(-6, 0, 13)[:-1]  # In fractions of the first interval.
@@ -85,23 +87,23 @@ def time_scales(model: Model, path: Trajectory, laws: Array) -> TimeScales:
     directions[dependent] = -np.linalg.solve(laws[:, dependent], laws[:, kept])
     directions *= sizes
 
-    slopes = slopes_along(model, fine, model.rhs)[:, kept] / sizes[:, None]
+    jacobians = jacobians_along(model, fine, model.rhs)[:, kept] / sizes[:, None]
     velocities = np.vstack([fine.evaluate(model, model.rhs), np.ones(len(fine.times))])
-    accelerations = np.einsum("sij,js->si", slopes, velocities)
+    accelerations = np.einsum("sij,js->si", jacobians, velocities)
     defined = np.isfinite(accelerations).all(axis=1)
     if not defined.any():
         raise ReductionError(
             "The equations have no finite slope along the trajectory, so they have no time scales. "
             'Look for a root or logarithm of a state that stays at zero, or use formulation="full".'
         )
-    jacobians = slopes[defined, :, :-1] @ directions
+    jacobians = jacobians[defined, :, :-1] @ directions
     horizon = model.duration(path.free)
     return TimeScales(
         fine.select(defined), horizon, kept, sizes, directions, jacobians, accelerations[defined]
     )
 
 
-def slopes_along(model: Model, path: Trajectory, expressions: ca.SX) -> Array:
+def jacobians_along(model: Model, path: Trajectory, expressions: ca.SX) -> Array:
     """Per sample, the Jacobian in the states and time. The algebraic variables follow these."""
     z, a = model.arguments[:2]
     jacobian = ca.jacobian(column([expressions, model.residual]), column([z, model.time, a]))

@@ -2,13 +2,14 @@
 
 import json
 import subprocess
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from codegen.backends.exchange import Request, Status
-from codegen.errors import InputError, ToolError
 from codegen.model import values
-from codegen.resources import Files
+from codegen.support.errors import InputError, ToolError
+from codegen.support.resources import Files
 from codegen.toolchain import cache
 from codegen.toolchain.compiler import Compiler, compile_project
 
@@ -44,6 +45,10 @@ class Artifact:
     def sources(self) -> Files:
         """A whole CMake project, but for third-party libraries."""
         return cache.read_files(self.folder / "source")
+
+    def record(self) -> dict[str, Any]:
+        """All but the folder, which the cache chooses."""
+        return {key: value for key, value in asdict(self).items() if key != "folder"}
 
     def bench(self, repeats: int, request: Request) -> Timing:
         if any(len(profile) > 1 for profile in request.parameters.values()):

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from codegen.backends.exchange import USABLE, Request, Status
-from codegen.errors import InputError
-from codegen.model.model import Array
-from codegen.runtime.native import NativeEngine
+from codegen.backends.protocol import RealTimeEngine
+from codegen.numerics.arrays import Array
 from codegen.runtime.solver import Solver
+from codegen.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Controller:
     def __init__(self, solver: Solver, real_time: bool, resting: Sequence[float]) -> None:
         self._interface, self._engine = solver.interface, solver.new_engine()
         self._real_time = real_time
-        if real_time and not isinstance(self._engine, NativeEngine):
+        if real_time and not isinstance(self._engine, RealTimeEngine):
             raise InputError(
                 f"The {solver.backend} back end has no real-time iteration; choose embedded or "
                 "acados, or limit its iterations."
@@ -51,7 +51,7 @@ class Controller:
 
     def _attempt(self, request: Request, real_time: bool) -> Step:
         engine = self._engine
-        if not isinstance(engine, NativeEngine):
+        if not isinstance(engine, RealTimeEngine):
             return self._attempt_without_c(request)
         if real_time:
             engine.prepare(replace(request, initial={}))

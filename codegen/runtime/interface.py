@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from codegen.backends.exchange import Request, Status
-from codegen.errors import InputError, NotFiniteError
 from codegen.model import values
-from codegen.model.model import Array, names
+from codegen.model.model import names
 from codegen.model.profiles import Profile, with_files_read
-from codegen.transcription.scaling import Survey
+from codegen.numerics.arrays import Array
+from codegen.support.errors import InputError, NotFiniteError, unknown_name
+from codegen.transcription.scaling import Reference
 from codegen.transcription.stages import StageProblem
 
 Parameters = Mapping[str, Any] | str | os.PathLike[str] | None  # By name, or a CSV file.
@@ -88,6 +89,7 @@ class Interface:
             time_limit=0.0 if time_limit is None else values.positive(time_limit, "time_limit"),
             warm=bool(flags.get("warm")),
             shift=bool(flags.get("shift")),
+            trace=values.flag(flags.get("trace", False), "trace"),
         )
 
     def _bounds(self, index: int, pair: Any) -> tuple[float, float]:
@@ -107,14 +109,14 @@ class Interface:
         return lower, upper
 
 
-def describe(stages: StageProblem, survey: Survey, **options: Any) -> Interface:
+def describe(stages: StageProblem, reference: Reference, **options: Any) -> Interface:
     model = stages.model
     sizes = {limit.owner: limit.scale for limit in stages.limits}
     return Interface(
         **options,
         problem=model.name,
         intervals=model.intervals,
-        steps=stages.steps,
+        steps=stages.discretization.steps,
         states=names(model.states),
         algebraics=names(model.algebraics),
         controls=names(model.controls),
@@ -123,12 +125,12 @@ def describe(stages: StageProblem, survey: Survey, **options: Any) -> Interface:
         free=names(model.free),
         times=None if model.times is None else model.times.tolist(),
         profiles={p.name: p.values.tolist() for p in model.parameters if len(p.values) > 1},
-        fast=list(stages.labels[stages.n_differential :][: stages.relaxing]),
+        fast=list(stages.units.labels[stages.n_differential :][: stages.manifold.n_fast]),
         limits=names(model.limits),
         limit_bounds=[[limit.lower, limit.upper] for limit in model.limits],
         limit_sizes=[sizes[owner] for owner in range(len(model.limits))],
-        state_sizes=survey.sizes[: len(model.states)].tolist(),
-        cost_size=stages.cost_scale * model.intervals,
+        state_sizes=reference.sizes[: len(model.states)].tolist(),
+        cost_size=stages.units.cost_scale * model.intervals,
     )
 
 
@@ -140,7 +142,7 @@ def indexed(given: Any, known: list[str], kind: str) -> list[tuple[int, str, Any
         raise InputError(f"Give a dict from {kind} names to values, not {given!r}.")
     for name in given:
         if name not in known:
-            raise values.unknown_name(name, known, kind)
+            raise unknown_name(name, known, kind)
     return [(i, name, given[name]) for i, name in enumerate(known) if name in given]
 
 

@@ -3,15 +3,16 @@
 import ctypes
 import weakref
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from codegen.backends.exchange import STATUS_TEXT, Request, Result, Status
-from codegen.errors import ToolError
-from codegen.model.model import Array
+from codegen.backends.exchange import STATUS_TEXT, Iteration, Request, Result, Status
+from codegen.numerics.arrays import Array
 from codegen.runtime.interface import Interface
+from codegen.support.errors import ToolError
 
 _INT, _DOUBLE, _POINTER, _SIZE = ctypes.c_int, ctypes.c_double, ctypes.c_void_p, ctypes.c_size_t
 # Only these release the interpreter lock; around short calls, that would slow threads down.
@@ -25,6 +26,7 @@ _SIGNATURES: dict[str, list[Any]] = {
     },
     "set_parameter_profile": [_INT, _POINTER, _SIZE],
     "set_bounds": [_INT, _DOUBLE, _DOUBLE],
+    "set_trace": [_POINTER, _POINTER],
     "set_start_time": [_DOUBLE],
     "get_info": [_POINTER],
     **{f"get_{name}": [_POINTER, _SIZE] for name in ("times", "initial_state", "next_controls")},
@@ -47,11 +49,30 @@ class _Info(ctypes.Structure):
     )
 
 
+class _Iteration(ctypes.Structure):
+    _fields_ = tuple(
+        (item.name, _DOUBLE if item.type is float else _INT) for item in fields(Iteration)
+    )
+
+
+_Trace = ctypes.CFUNCTYPE(None, ctypes.POINTER(_Iteration), _POINTER)
+
+
+def _recorder(log: list[Iteration]) -> Any:
+    def record(pointer: Any, _: int) -> None:
+        row = {item.name: getattr(pointer[0], item.name) for item in fields(Iteration)}
+        log.append(Iteration(**row | {"restoring": bool(row["restoring"])}))
+
+    return _Trace(record)
+
+
 class NativeEngine:
     """One handle. The module's file name is the prefix of its functions."""
 
     def __init__(self, module: Path, interface: Interface) -> None:
         self._interface = interface
+        self._log: list[Iteration] = []
+        self._recorder = _recorder(self._log)
         try:
             library = ctypes.CDLL(str(module))
         except OSError as error:
@@ -120,6 +141,9 @@ class NativeEngine:
             self._call("set_previous_control", index, value)
         self._call("set_start_time", request.start_time)
         self._call("set_budget", request.max_iterations, request.time_limit)
+        self._log.clear()
+        if request.trace:
+            self._call("set_trace", self._recorder, None)
 
     def _result(self) -> Result:
         names, info = self._interface, _Info()
@@ -142,7 +166,7 @@ class NativeEngine:
         self._call("get_info", ctypes.addressof(info))
         plain = {name: getattr(info, name) for name, *_ in info._fields_}
         plain |= {"status": Status(info.status), "culprit": info.culprit.decode()}
-        return Result(table=table, initial=initial, **plain)
+        return Result(table=table, initial=initial, trace=tuple(self._log), **plain)
 
 
 def _release(destroy: Callable[[int], None], handle: int, workspace: object) -> None:

@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from codegen.backends.exchange import STATUS_TEXT, Request, Result, Status
+from codegen.backends.exchange import STATUS_TEXT, Iteration, Request, Result, Status
 from codegen.model.series import Series
 from codegen.runtime.interface import Interface
+from codegen.support.errors import InputError
+
+FORMAT = 2  # Of a pickled solution. Format 1 is unmarked.
 
 _REMEDIES = {
     Status.NOT_CONVERGED: "Give the controls a guess=, or try another formulation or back end.",
@@ -34,6 +37,18 @@ class Solution(Series):
     jump: dict[str, float] = field(repr=False)  # How far each state was moved onto the manifold.
     interface: Interface = field(repr=False)
     request: Request = field(repr=False)
+    trace: tuple[Iteration, ...] = field(default=(), repr=False)  # Empty unless it was asked for.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Fields that a later format added have defaults in their classes."""
+        if state.pop("format", 1) > FORMAT:
+            raise InputError(
+                "This solution was pickled by a newer sim-codegen; upgrade to read it."
+            )
+        vars(self).update(state)
 
     @property
     def success(self) -> bool:
@@ -79,6 +94,7 @@ def make_solution(result: Result, interface: Interface, request: Request) -> Sol
         },
         interface=interface,
         request=request,
+        trace=result.trace,
     )
 
 

@@ -7,13 +7,14 @@ from functools import cached_property
 from typing import Any
 
 from codegen.backends.exchange import USABLE, Request, Result
-from codegen.backends.ipopt.engine import IpoptEngine
-from codegen.errors import InputError, SolveError
+from codegen.backends.protocol import Engine, Program
 from codegen.runtime.artifact import Artifact, Timing
 from codegen.runtime.interface import Interface, Parameters
 from codegen.runtime.native import NativeEngine
-from codegen.runtime.parcel import Parcel, pack
+from codegen.runtime.serialized import SerializedArtifact, serialize
 from codegen.runtime.solution import Solution, make_solution
+from codegen.runtime.trace import trace_text
+from codegen.support.errors import InputError, SolveError
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,14 @@ class Solver:
     def __init__(
         self,
         interface: Interface,
-        source: Artifact | IpoptEngine | Parcel,
+        source: Artifact | SerializedArtifact | Program,
         check: Check | None = None,
     ) -> None:
         self.interface, self.check = interface, check
         self._given = source
-        if not isinstance(source, Parcel):  # A parcel stays closed for whoever only passes it on.
+        if not isinstance(
+            source, SerializedArtifact
+        ):  # That stays packed for whoever passes it on.
             self._engine = self.new_engine()
         self._lock = threading.Lock()
         self._applied: dict[int, float] = {}  # The first controls of the last usable solution.
@@ -56,7 +59,7 @@ class Solver:
         return f"<Solver {self.interface.problem!r}: {self.formulation} on {self.backend}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.interface, self._parcel, self.check)
+        return type(self), (self.interface, self._serialized, self.check)
 
     @property
     def formulation(self) -> str:
@@ -92,6 +95,7 @@ class Solver:
         start_time: float = 0.0,
         max_iterations: int | None = None,
         time_limit: float | None = None,
+        trace: bool = False,
     ) -> Solution:
         """Solve with these departures from the problem's defaults, which hold for this call only.
 
@@ -109,6 +113,7 @@ class Solver:
             time_limit,
             warm=warm or shift,
             shift=shift,
+            trace=trace,
         )
         with self._lock:
             request, self._prepared = self._after_shift(request), None
@@ -143,23 +148,23 @@ class Solver:
         """Time cold solves in a native program."""
         return self.artifact.bench(repeats, self.interface.request(initial, parameters))
 
-    def new_engine(self) -> NativeEngine | IpoptEngine:
+    def new_engine(self) -> Engine:
         """A handle of its own, for a study that must not disturb this solver."""
         if isinstance(self._source, Artifact):
             return NativeEngine(self._source.module, self.interface)
-        return self._source.fresh()
+        return self._source.new_engine()
 
     @cached_property
-    def _engine(self) -> NativeEngine | IpoptEngine:
+    def _engine(self) -> Engine:
         return self.new_engine()
 
     @cached_property
-    def _source(self) -> Artifact | IpoptEngine:
-        return self._given.unpack() if isinstance(self._given, Parcel) else self._given
+    def _source(self) -> Artifact | Program:
+        return self._given.unpack() if isinstance(self._given, SerializedArtifact) else self._given
 
     @cached_property
-    def _parcel(self) -> Parcel:
-        return self._given if isinstance(self._given, Parcel) else pack(self._given)
+    def _serialized(self) -> SerializedArtifact | Program:
+        return serialize(self._given) if isinstance(self._given, Artifact) else self._given
 
     @property
     def _native(self) -> NativeEngine:
@@ -175,6 +180,8 @@ class Solver:
 
     def _conclude(self, result: Result, request: Request) -> Solution:
         solution = make_solution(result, self.interface, request)
+        if request.trace:
+            print(trace_text(solution.trace))
         if result.status not in USABLE:
             raise SolveError(
                 f"The solve failed because {solution.message}", solution.status, solution

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from codegen.errors import InputError
-from codegen.model.model import Array, Model, names
+from codegen.builder.reference import solve_reference
+from codegen.model.model import Model, names
 from codegen.model.problem import Problem
+from codegen.numerics.arrays import Array
 from codegen.reduction.selection import (
     MAX_EXPLICIT_STEPS,
     Choice,
@@ -18,8 +19,8 @@ from codegen.reduction.selection import (
     widest_gap,
 )
 from codegen.reduction.split import combination_text
-from codegen.studies.survey import survey
 from codegen.studies.time_scale_plot import plot_time_scales
+from codegen.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,7 +119,7 @@ def analyze(problem: Problem) -> Analysis:
 def analyze_model(model: Model) -> Analysis:
     if not model.states:
         raise InputError(f"{model.name!r} has no state, and so no time scales. Add a state.")
-    path = survey(model).path
+    path = solve_reference(model).path
     finding = examine(model, path)
     scales, choice, labels = finding.scales, finding.choice, names(model.states)
     count = len(choice.split.fast) if choice else widest_gap(scales)

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from codegen.backends.exchange import USABLE
-from codegen.errors import InputError
 from codegen.model import values
 from codegen.model.integration import Trajectory
-from codegen.model.model import Array, Model, names
+from codegen.model.model import Model, names
 from codegen.model.problem import Problem
 from codegen.model.profiles import Profile, as_profile, with_files_read
 from codegen.model.series import Series
+from codegen.numerics.arrays import Array
 from codegen.runtime.controller import Controller
 from codegen.runtime.interface import Interface, Parameters, indexed
+from codegen.runtime.replay import Violation
 from codegen.runtime.solver import Solver
 from codegen.studies.plant import Plant
-from codegen.studies.progress import Reporter
-from codegen.studies.replay import Violation
+from codegen.support.errors import InputError
+from codegen.support.progress import Reporter
 
 MAX_STEPS = 100_000
 

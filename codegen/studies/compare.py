@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from codegen.errors import CodegenError, InputError, SimulationError, SolveError, ToolError
+from codegen.backends.registry import REFERENCE_BACKEND
+from codegen.builder.check import VIOLATION_TOLERANCE, check_solution
+from codegen.builder.options import Options
 from codegen.model.model import Model
-from codegen.options import Options
+from codegen.runtime.replay import Replay, replay_model
 from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Solver
-from codegen.studies.check import VIOLATION_TOLERANCE, check_solution
-from codegen.studies.replay import Replay, replay_model
+from codegen.support.errors import CodegenError, InputError, SimulationError, SolveError, ToolError
 
 LOSS_TOLERANCE = 1e-3  # Of the full optimum.
 _TIMING_SECONDS = 0.3
@@ -101,7 +102,7 @@ def compare(
         return [_entry(model, options, solver, settings) for options, solver in pairs]
 
     entries = tried(wanted)
-    fallback = replace(wanted[0], formulation="full", backend="ipopt")
+    fallback = replace(wanted[0], formulation="full", backend=REFERENCE_BACKEND)
     if _full_optimum(entries) is None and fallback not in wanted:
         entries = tried([fallback]) + entries
     reference = _full_optimum(entries)

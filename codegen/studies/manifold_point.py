@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from codegen.errors import InputError
+from codegen.builder.reference import solve_reference
 from codegen.model import values as checked
-from codegen.model.model import Array, Model, names
+from codegen.model.model import Model, names
 from codegen.model.probes import probe
 from codegen.model.problem import Problem
+from codegen.numerics.arrays import Array
 from codegen.reduction.boundary_value import BoundaryValueProblem
-from codegen.reduction.manifolds import Method, parse_method
+from codegen.reduction.methods.table import parse_method
 from codegen.reduction.points import Fibre, PointFinder
 from codegen.reduction.selection import choose_split
-from codegen.studies.survey import survey
+from codegen.support.errors import InputError, unknown_name
 
 _MOST_REMEMBERED = 16
 _remembered: dict[tuple[str, str], "Manifold"] = {}
@@ -40,7 +41,7 @@ def manifold_point(
         raise InputError(f"manifold_point needs a Problem first, not a {type(problem).__name__}.")
     if not isinstance(values, Mapping):
         raise InputError(f"values must be a dict by name, not a {type(values).__name__}.")
-    if parse_method(method).kind != "lebiedz-unger-bvp" and interval is not None:
+    if not parse_method(method).looks_back and interval is not None:
         raise InputError(f"{method} takes no interval; drop it, or use lebiedz-unger-bvp.")
     length = None if interval is None else checked.positive(interval, "interval")
     when = checked.number(time, "time")
@@ -62,12 +63,11 @@ class Manifold:
             raise InputError(f"{model.name!r} has no state, and so no manifold. Add a state.")
         self._model, parsed = model, parse_method(method)
         marked = [i for i, state in enumerate(model.states) if state.fast]
-        path = probe(model)[0] if marked else survey(model).path
+        path = probe(model)[0] if marked else solve_reference(model).path
         self._split = choose_split(model, path, on_grid=False)
         self._fast = marked or list(self._split.fast)
-        self._is_local = parsed.kind != "lebiedz-unger-bvp"
-        local = parsed if self._is_local else Method("zdp")
-        self._finder = PointFinder(model, self._split, local, path)
+        self._is_local = not parsed.looks_back
+        self._finder = PointFinder(model, self._split, parsed, path)
         self._algebraics = path.algebraics[:, 0]
         self._problems: dict[bytes, BoundaryValueProblem] = {}
 
@@ -80,7 +80,7 @@ class Manifold:
         known += [name for name in self._split.slow_names(model) if name not in known]
         for name in values:
             if name not in known:
-                raise checked.unknown_name(name, known, "state, control or parameter")
+                raise unknown_name(name, known, "state, control or parameter")
         given = {name: checked.number(v, f"The value of {name!r}") for name, v in values.items()}
 
         def filled(group: Any, defaults: Any) -> Array:

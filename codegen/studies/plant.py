@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from codegen.model.integration import Integrator, Trajectory
-from codegen.model.model import Array, Model, column, names
+from codegen.model.model import Model, names
 from codegen.model.profiles import Profile
-from codegen.studies.replay import FRACTIONS, assess_limits, move_cost, node_samples
+from codegen.numerics.arrays import Array, column
+from codegen.runtime.replay import FRACTIONS, assess_limits, move_cost, node_samples
 
 _NO_FREE = np.empty(0)
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from codegen.errors import InputError
 from codegen.model import values
 from codegen.model.integration import Integrator
-from codegen.model.model import Array, Model, column, names
+from codegen.model.model import Model, names
 from codegen.model.problem import Problem
 from codegen.model.profiles import node_values, with_files_read
 from codegen.model.series import Series
 from codegen.model.switches import switch_times
+from codegen.numerics.arrays import Array, column
+from codegen.support.errors import InputError, unknown_name
 
 MAX_TIMES = 1_000_000
 
@@ -46,7 +47,7 @@ def simulate(
     start = model.initial_state(parameter_table[:, 0], free)
     for name, value in (initial or {}).items():
         if name not in names(model.states):
-            raise values.unknown_name(name, names(model.states), "state")
+            raise unknown_name(name, names(model.states), "state")
         start[names(model.states).index(name)] = values.number(value, f"The state {name!r}")
 
     nodes = model.grid * model.duration(free)
@@ -77,7 +78,7 @@ def _inputs(
     control_table = np.tile(starts[:, None], model.intervals + 1)
     for name, given in controls.items():
         if name not in names(model.controls):
-            raise values.unknown_name(name, names(model.controls), "control")
+            raise unknown_name(name, names(model.controls), "control")
         what = f"The control {name!r}"
         row = control_table[names(model.controls).index(name)]
         row[:-1] = values.finite(values.profile(given, model.intervals, what), what)
@@ -93,5 +94,5 @@ def _inputs(
             table = values.finite(values.profile(given, model.intervals + 1, what), what)
             parameter_table[names(model.parameters).index(name)] = table
         else:
-            raise values.unknown_name(name, names((*model.parameters, *model.free)), "parameter")
+            raise unknown_name(name, names((*model.parameters, *model.free)), "parameter")
     return control_table, parameter_table, free

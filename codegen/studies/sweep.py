@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from codegen.backends.exchange import Request, Result, Status
-from codegen.errors import InputError
-from codegen.model.values import unknown_name
+from codegen.backends.registry import BACKENDS
 from codegen.runtime.interface import Interface
 from codegen.runtime.solution import Solution, make_solution
 from codegen.runtime.solver import Solver
-from codegen.studies.progress import Reporter
 from codegen.studies.sweep_cases import read_cases
 from codegen.studies.sweep_chunks import Batch, Dispatcher
-from codegen.tabular import MAX_ROWS
+from codegen.support.errors import InputError, unknown_name
+from codegen.support.progress import Reporter
+from codegen.support.tables import MAX_ROWS
 
 LOST = "lost"  # The status of a case that no worker survived.
 
@@ -96,7 +96,7 @@ def as_finished(
             yield batch
 
     with (
-        ThreadPoolExecutor(1 if solver.backend == "ipopt" else _cores()) as own,
+        ThreadPoolExecutor(_cores() if BACKENDS[solver.backend].thread_safe else 1) as own,
         contextlib.closing(Dispatcher(solver, executor or own, own).run(batches())) as chunks,
     ):
         for outcomes in itertools.chain(chunks, [[]]):  # One round more, for the last refusals.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from codegen.errors import InputError
-from codegen.tabular import read_table
+from codegen.support.errors import InputError
+from codegen.support.tables import read_table
 
 _LABELS = ("case", "name", "label", "id")
 

@@ -10,8 +10,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from dataclasses import dataclass
 
 from codegen.backends.exchange import Request, Result
-from codegen.errors import CodegenError, ToolError
 from codegen.runtime.solver import Solver
+from codegen.support.errors import CodegenError, ToolError
 
 log = logging.getLogger("codegen")
 

@@ -20,8 +20,8 @@ import casadi
 import numpy
 import platformdirs
 
-from codegen.errors import ToolError
-from codegen.resources import PACKAGE, TEMPLATES, Files
+from codegen.support.errors import ToolError
+from codegen.support.resources import PACKAGE, TEMPLATES, Files
 from codegen.toolchain.interrupts import interruptible
 
 FORMAT = 1
@@ -64,7 +64,7 @@ def read(folder: Path) -> dict[str, Any] | None:
 
 
 @contextlib.contextmanager
-def workshop() -> Iterator[Path]:
+def staging() -> Iterator[Path]:
     """An empty folder on the cache's file system, removed afterwards."""
     try:
         root().mkdir(parents=True, exist_ok=True)

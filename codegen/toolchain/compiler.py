@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from codegen.errors import ToolError
+from codegen.support.errors import ToolError
 
 _SHOWN_LINES = 15
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from codegen.errors import InputError, ToolError
-from codegen.resources import Files
+from codegen.support.errors import InputError, ToolError
+from codegen.support.resources import Files
 from codegen.toolchain.cache import probe_folder, write_files
 from codegen.toolchain.interrupts import uninterrupted
 

@@ -3,19 +3,20 @@
 import casadi as ca
 import numpy as np
 
-from codegen.model.batch import evaluate_columns
 from codegen.model.integration import Trajectory
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.reduction.dynamics import Dynamics
-from codegen.transcription.scaling import Survey
+from codegen.transcription.scaling import Reference
 
 
 class Coordinates:
-    def __init__(self, dynamics: Dynamics, survey: Survey) -> None:
+    def __init__(self, dynamics: Dynamics, reference: Reference) -> None:
         self.dynamics = dynamics
         model, split = dynamics.model, dynamics.split
         counts = np.cumsum([len(model.states), len(model.algebraics), len(model.controls)])
-        states, algebraics, self.control_scales, self.free_scales = np.split(survey.sizes, counts)
+        states, algebraics, self.control_scales, self.free_scales = np.split(
+            reference.sizes, counts
+        )
         self.differential_scales = np.abs(split.slow * states).max(axis=1)
         self.internal_scales = np.concatenate([states[list(split.fast)], algebraics])
 
@@ -85,7 +86,7 @@ class Coordinates:
         return None
 
     def start_function(self, algebraics: Array) -> ca.Function:
-        """See `StageProblem.start`. `algebraics` is the guess for those variables."""
+        """See `Units.start`. `algebraics` is the guess for those variables."""
         model, split = self.dynamics.model, self.dynamics.split
         values, given = (ca.SX.sym(name, len(model.states)) for name in ("values", "given"))
         z = ca.if_else(given, values, self._initial_at_guess)

@@ -2,31 +2,37 @@
 
 import numpy as np
 
-from codegen.errors import SimulationError
-from codegen.model.integration import ROUGH, Integrator
-from codegen.model.model import Array, Model
-from codegen.transcription.scaling import Survey
+from codegen.model.integration import Integrator
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
+from codegen.numerics.integration import ROUGH
+from codegen.support.errors import SimulationError
+from codegen.transcription.scaling import Reference
 
 
-def nominal_controls(model: Model, survey: Survey) -> Array:
-    """The mean along the pilot optimum, which the user's guess led to; without one, that guess."""
-    return survey.path.controls.mean(axis=1) if survey.optimal else guessed_controls(model, survey)
+def nominal_controls(model: Model, reference: Reference) -> Array:
+    """The mean along the reference optimum, which the user's guess led to; without one, that guess."""
+    return (
+        reference.path.controls.mean(axis=1)
+        if reference.optimal
+        else guessed_controls(model, reference)
+    )
 
 
-def guessed_controls(model: Model, survey: Survey) -> Array:
-    """The user's guess where there is one, else the mean along the survey."""
-    means = zip(model.controls, survey.path.controls.mean(axis=1), strict=True)
+def guessed_controls(model: Model, reference: Reference) -> Array:
+    """The user's guess where there is one, else the mean along the reference."""
+    means = zip(model.controls, reference.path.controls.mean(axis=1), strict=True)
     return np.array([mean if control.guess is None else control.guess for control, mean in means])
 
 
-def simulation_helps(model: Model, survey: Survey) -> bool:
+def simulation_helps(model: Model, reference: Reference) -> bool:
     """Whether the nominal controls lead closer to the optimum than the initial state lies.
 
     They do for most reactors, and do not where the optimum holds an unstable system.
     """
-    path = survey.path
+    path = reference.path
     breaks, target = np.append(path.times[::2], path.times[-1]), path.states[:, 1::2]
-    controls = np.tile(nominal_controls(model, survey)[:, None], len(breaks))
+    controls = np.tile(nominal_controls(model, reference)[:, None], len(breaks))
     free = np.array([item.start for item in model.free])
     breaks *= model.duration(free) / model.duration(path.free)
     try:
@@ -35,7 +41,7 @@ def simulation_helps(model: Model, survey: Survey) -> bool:
         )
     except SimulationError:
         return False
-    sizes = survey.sizes[: len(model.states), None]
+    sizes = reference.sizes[: len(model.states), None]
     simulated, held = (
         np.linalg.norm((z - target) / sizes) for z in (run.states[:, 1::2], target[:, :1])
     )

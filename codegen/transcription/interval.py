@@ -6,8 +6,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from codegen.model.batch import evaluate_columns
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.transcription.stages import StageProblem
 
 _MOST_NEWTON_STEPS = 60
@@ -38,19 +37,19 @@ class Interval:
 
     def linearize(self, *arguments: Array) -> tuple[Array, Array]:
         """Residuals (interval, row) and Jacobians (interval, row, column)."""
-        residuals, slopes = evaluate_columns(self._linearization, *arguments)
-        return residuals[:, :, 0], slopes
+        residuals, jacobians = evaluate_columns(self._linearization, *arguments)
+        return residuals[:, :, 0], jacobians
 
     def correction(self, *arguments: Array) -> Array:
         """The Newton step on the unknowns; NaN where there is none."""
-        residuals, slopes = self.linearize(*arguments)
+        residuals, jacobians = self.linearize(*arguments)
         with np.errstate(all="ignore"):
-            sizes = np.abs(slopes).max(axis=2, initial=0.0)
-            residuals, slopes = residuals / sizes, slopes / sizes[:, :, None]
-            usable = np.isfinite(slopes).all(axis=(1, 2))
-            usable[usable] = np.linalg.slogdet(slopes[usable])[0] != 0
+            sizes = np.abs(jacobians).max(axis=2, initial=0.0)
+            residuals, jacobians = residuals / sizes, jacobians / sizes[:, :, None]
+            usable = np.isfinite(jacobians).all(axis=(1, 2))
+            usable[usable] = np.linalg.slogdet(jacobians[usable])[0] != 0
             step = np.full_like(residuals, np.nan)
-            step[usable] = -np.linalg.solve(slopes[usable], residuals[usable, :, None])[:, :, 0]
+            step[usable] = -np.linalg.solve(jacobians[usable], residuals[usable, :, None])[:, :, 0]
         return step.T
 
     def solve(self, variables: Array, guess: Array, *rest: Array) -> Array:
@@ -70,7 +69,7 @@ class Interval:
 
 
 def discretize(stages: StageProblem) -> Interval:
-    nd, ny, tableau = stages.n_differential, stages.n_internal, stages.tableau
+    nd, ny, tableau = stages.n_differential, stages.n_internal, stages.discretization.tableau
     variables, length = stages.stage_variables, ca.SX.sym("length")
     inputs = variables[nd:, 0]
     model = stages.function(stages.rate, stages.running, stages.residual)
@@ -117,7 +116,7 @@ def discretize(stages: StageProblem) -> Interval:
                 xi = x + h * tableau.a[i, i - 1] * rates[-1] if i else x
                 if step == i == 0:
                     rate, running = node_rate, node_running
-                elif stages.paper:
+                elif stages.discretization.paper:
                     rate, running, _ = at(xi, node_y, clock + c * h)
                 else:
                     _, rate, running = on_manifold(detached(xi), clock + c * h)
@@ -128,14 +127,15 @@ def discretize(stages: StageProblem) -> Interval:
         clock = clock + h
 
     closing_y = on_manifold(detached(x), clock)[0] if stages.has_closing_point else node_y
-    relaxed = replace(stages, residual=stages.settling, relax_first=False)
+    manifold = replace(stages.manifold, relax_first=False)
+    relaxed = replace(stages, residual=manifold.relaxation, manifold=manifold)
     return Interval(
         arguments=[variables, column(unknowns), stages.parameters, stages.clock, length],
         equations=column(equations),
         following=column([x, *(variables[source] for source in stages.held_source)]),
-        cost=length * node_running if stages.paper else cost,
+        cost=length * node_running if stages.discretization.paper else cost,
         opening=column([stages.differential, node_y, inputs]),
         closing=column([x, closing_y, inputs]),
         sources=tuple(sources),
-        relaxed=discretize(relaxed) if stages.relax_first else None,
+        relaxed=discretize(relaxed) if stages.manifold.relax_first else None,
     )

@@ -3,8 +3,8 @@
 import casadi as ca
 import numpy as np
 
-from codegen.errors import InputError, ReductionError
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column
+from codegen.support.errors import InputError, ReductionError
 from codegen.transcription.coordinates import Coordinates
 
 _SINGULAR = 1e-13
@@ -13,32 +13,32 @@ _TRIAL_ERROR = 0.03
 
 
 class Regularity:
-    """`residual` and `settling` in scaled symbols, with rows that need no pivoting."""
+    """`residual` and `relaxation` in scaled symbols, with rows that need no pivoting."""
 
     def __init__(self, coordinates: Coordinates, samples: dict[str, Array]) -> None:
         self._coordinates, self._samples = coordinates, samples
         dynamics = coordinates.dynamics
         fast = len(dynamics.split.fast)
         residual = coordinates.of_dynamics(dynamics.residual)
-        settling = coordinates.of_dynamics(dynamics.settling)
+        relaxation = coordinates.of_dynamics(dynamics.relaxation)
         for i in range(fast):
-            settling[i] *= coordinates.duration / coordinates.internal_scales[i]
-        self.residual, self.settling, self.branch = residual, settling, 1
+            relaxation[i] *= coordinates.duration / coordinates.internal_scales[i]
+        self.residual, self.relaxation, self.branch = residual, relaxation, 1
         if not residual.numel():
             return
 
-        slopes = self._slopes(residual, coordinates.internal)
-        self._refuse_singular(slopes)
+        jacobians = self._jacobians(residual, coordinates.internal)
+        self._refuse_singular(jacobians)
         if fast:
-            self._refuse_repelling(self._slopes(settling, coordinates.internal), fast)
-        typical = _balanced(slopes)[len(slopes) // 2]
+            self._refuse_repelling(self._jacobians(relaxation, coordinates.internal), fast)
+        typical = _balanced(jacobians)[len(jacobians) // 2]
         algebraic = [fast + row for row in _pivot_rows(typical[fast:, fast:])]
         self.residual = column(
             residual[row] for row in [*_pivot_rows(typical[:fast, :fast]), *algebraic]
         )
-        self.settling = column(settling[row] for row in [*range(fast), *algebraic])
+        self.relaxation = column(relaxation[row] for row in [*range(fast), *algebraic])
 
-        ordered = self._slopes(self.residual, coordinates.internal, by_row=True)
+        ordered = self._jacobians(self.residual, coordinates.internal, by_row=True)
         self.branch = 1 if np.linalg.slogdet(ordered)[0].sum() >= 0 else -1
 
     def follows_control(self, expression: ca.SX) -> bool:
@@ -46,10 +46,10 @@ class Regularity:
         internal, controls = self._coordinates.internal, self._coordinates.controls
         if not (internal.numel() and controls.numel() and ca.depends_on(expression, internal)):
             return False
-        response = np.linalg.pinv(self._slopes(self.residual, internal, by_row=True)) @ (
-            self._slopes(self.residual, controls, by_row=True)
+        response = np.linalg.pinv(self._jacobians(self.residual, internal, by_row=True)) @ (
+            self._jacobians(self.residual, controls, by_row=True)
         )
-        return bool(np.abs(self._slopes(expression, internal) @ response).max() > _NOTICEABLE)
+        return bool(np.abs(self._jacobians(expression, internal) @ response).max() > _NOTICEABLE)
 
     def has_narrow_basin(self) -> bool:
         """Whether a Newton step on the residual often fails to undo a small error."""
@@ -67,16 +67,18 @@ class Regularity:
         )
         return bool(np.mean(left.max(axis=0) > _TRIAL_ERROR / 4) > 0.2)
 
-    def _slopes(self, expression: ca.SX, symbols: ca.SX, by_row: bool = False) -> Array:
+    def _jacobians(self, expression: ca.SX, symbols: ca.SX, by_row: bool = False) -> Array:
         """The Jacobian at each sample; `by_row` divides by the largest internal slope."""
-        slopes = self._coordinates.evaluate(ca.jacobian(expression, symbols), self._samples)
-        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+        jacobians = self._coordinates.evaluate(ca.jacobian(expression, symbols), self._samples)
+        jacobians = np.where(np.isfinite(jacobians), jacobians, 0.0)
         if by_row:
-            slopes = slopes / _row_sizes(self._slopes(expression, self._coordinates.internal))
-        return slopes
+            jacobians = jacobians / _row_sizes(
+                self._jacobians(expression, self._coordinates.internal)
+            )
+        return jacobians
 
-    def _refuse_singular(self, slopes: Array) -> None:
-        _, strengths, directions = np.linalg.svd(_balanced(slopes))
+    def _refuse_singular(self, jacobians: Array) -> None:
+        _, strengths, directions = np.linalg.svd(_balanced(jacobians))
         singular = strengths[:, -1] <= _SINGULAR
         if singular.mean() <= 0.5:
             return
@@ -93,11 +95,11 @@ class Regularity:
             'that decay by themselves as fast=True, mark none, or use formulation="full".'
         )
 
-    def _refuse_repelling(self, slopes: Array, fast: int) -> None:
-        own = slopes[:, :fast, :fast]
-        if fast < slopes.shape[1]:
-            through = np.linalg.pinv(slopes[:, fast:, fast:]) @ slopes[:, fast:, :fast]
-            own = own - slopes[:, :fast, fast:] @ through
+    def _refuse_repelling(self, jacobians: Array, fast: int) -> None:
+        own = jacobians[:, :fast, :fast]
+        if fast < jacobians.shape[1]:
+            through = np.linalg.pinv(jacobians[:, fast:, fast:]) @ jacobians[:, fast:, :fast]
+            own = own - jacobians[:, :fast, fast:] @ through
         if (np.linalg.eigvals(own).real.max(axis=1) >= 0).mean() > 0.5:
             listed = ", ".join(map(repr, self._coordinates.dynamics.internal_names[:fast]))
             raise ReductionError(

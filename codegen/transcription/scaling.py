@@ -7,14 +7,15 @@ import casadi as ca
 import numpy as np
 
 from codegen.model.integration import Trajectory
-from codegen.model.model import Array, Model, Variable, column
+from codegen.model.model import Model, Variable
+from codegen.numerics.arrays import Array, column
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Reference:
     """What a build has learned about a model before it transcribes it."""
 
-    path: Trajectory  # The full model along a pilot optimum, or else along a probe.
+    path: Trajectory  # The full model along its optimum, or else along a probe.
     sizes: Array  # Of the states, algebraic variables, controls and free parameters.
     optimal: bool = False
 
@@ -58,29 +59,29 @@ def _symbols(model: Model) -> ca.SX:
     return column(item.symbol for item in variables(model))
 
 
-def _sensitivity(model: Model, survey: Survey, expression: ca.SX) -> Array:
+def _sensitivity(model: Model, reference: Reference, expression: ca.SX) -> Array:
     """At each sample, how much the expression changes when one variable moves by its size."""
-    slope = ca.gradient(expression, _symbols(model))
-    curvature = ca.diag(ca.jacobian(slope, _symbols(model)))
-    sizes = ca.DM(survey.sizes)
-    changes = survey.path.evaluate(model, column([slope * sizes, curvature * sizes**2 / 2]))
+    gradient = ca.gradient(expression, _symbols(model))
+    curvature = ca.diag(ca.jacobian(gradient, _symbols(model)))
+    sizes = ca.DM(reference.sizes)
+    changes = reference.path.evaluate(model, column([gradient * sizes, curvature * sizes**2 / 2]))
     return np.abs(np.where(np.isfinite(changes), changes, 0.0)).max(axis=0)
 
 
-def cost_size(model: Model, survey: Survey) -> float:
+def cost_size(model: Model, reference: Reference) -> float:
     """How much the whole cost responds to the variables. Adding a constant does not change it."""
-    duration = model.duration(survey.path.free)
-    running = np.median(_sensitivity(model, survey, model.running)) * duration
-    running = running or _sensitivity(model, survey, model.running).mean() * duration
-    final = _sensitivity(model, survey, model.final)[-1]
-    control_sizes = survey.sizes[len(model.states) + len(model.algebraics) :]
+    duration = model.duration(reference.path.free)
+    running = np.median(_sensitivity(model, reference, model.running)) * duration
+    running = running or _sensitivity(model, reference, model.running).mean() * duration
+    final = _sensitivity(model, reference, model.final)[-1]
+    control_sizes = reference.sizes[len(model.states) + len(model.algebraics) :]
     moves = sum(c.move_penalty * s**2 for c, s in zip(model.controls, control_sizes, strict=False))
     total = running + final + moves
     if model.end_time is not None:
-        total += np.abs(survey.path.cost[-1])
+        total += np.abs(reference.path.cost[-1])
     prices = (
         c.penalty
-        * constraint_size(model, survey, c.expression)
+        * constraint_size(model, reference, c.expression)
         * (duration if c.at == "path" else 1)
         for c in model.constraints
         if c.penalty
@@ -88,6 +89,6 @@ def cost_size(model: Model, survey: Survey) -> float:
     return float(total or min(prices, default=1.0))
 
 
-def constraint_size(model: Model, survey: Survey, expression: ca.SX) -> float:
-    changes = _sensitivity(model, survey, expression)
+def constraint_size(model: Model, reference: Reference, expression: ca.SX) -> float:
+    changes = _sensitivity(model, reference, expression)
     return float(np.median(changes) or changes.max() or 1.0)

@@ -1,13 +1,14 @@
 """The scaled, stage-wise problem that every back end solves."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
 
-from codegen.model.model import Array, Model, column
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array, column
 from codegen.transcription.tableaus import Tableau
+from codegen.transcription.variables import StageVariables
 
 # Initial transients lie here. It is a multiple of every SIMD width, so that a block is all early
 # or all late.
@@ -36,31 +37,9 @@ class Limit(Term):
     variable: int | None = None  # The place in `stage_variables`, for a plain bound.
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StageProblem:
-    """On each interval, differential' = rate and 0 = residual, which determines `internal`.
-
-    Time is `clock`, which runs from 0 to 1. `held` and `controls` are constant on an interval.
-    A held value is a state: on the next interval it is `stage_variables[held_source[i]]`, so it
-    is either the memory of a control or a free parameter (these come last, and are free at
-    node 0). The last node repeats the controls of the last interval.
-    """
-
-    model: Model
-    differential: ca.SX
-    internal: ca.SX
-    held: ca.SX
-    controls: ca.SX  # The model's, then one slack for each soft constraint.
-    parameters: ca.SX  # The model's in its units, then those from `start`, then the start time.
-    clock: ca.SX
-    held_source: tuple[int, ...]
-
-    rate: ca.SX
-    running: ca.SX
-    residual: ca.SX
-    branch: int  # The usual sign of the determinant of the residual's slope in `internal`.
-    costs: tuple[Term, ...]
-    limits: tuple[Limit, ...]
+@dataclass(frozen=True, kw_only=True)
+class Discretization:
+    """How an interval is integrated."""
 
     tableau: Tableau
     steps: int  # Integrator steps in each interval.
@@ -68,65 +47,72 @@ class StageProblem:
     nested: bool  # Whether every evaluation solves for the internal variables completely.
     paper: bool  # Rectangle sum for the cost, and `internal` held across the interval.
 
-    # (values, which are given, the model's parameters) -> (differential, internal, further
-    # parameters, the initial state). The first `relaxing` internal variables then settle along
-    # `settling`, and take the differential ones with them, until the residual is zero.
-    start: ca.Function
-    settling: ca.SX
-    relaxing: int
-    relax_first: bool  # Whether Newton's method on `residual` needs the root of `settling` first.
 
-    report: ca.SX  # `Model.reported` and then the time, in the user's units.
-    labels: tuple[str, ...]  # A name for each entry of `point`.
-    scales: Array  # Of `point`.
-    nominal: Array  # The constant guess for `point`.
-    guessed: Array  # Another, with the user's own guess of the controls.
-    positive: tuple[bool, ...]  # Which differential and internal variables were never negative.
-    simulate_first: bool  # Whether a cold start simulates the nominal controls, or holds the state.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Manifold:
+    """How Newton's method finds the right root of the internal equations.
+
+    The first `n_fast` internal variables relax along `relaxation`, and take the differential ones
+    with them. Newton's method on the residual starts where they come to rest.
+    """
+
+    n_fast: int
+    relaxation: ca.SX  # Like the residual, with the fast states' own rates in place of psi.
+    relax_first: bool  # Whether every stage needs that start, and not only node 0.
+    branch: int  # The usual sign of the determinant of the residual's Jacobian in `internal`.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Guess:
+    """Where a cold solve starts. Both arrays are points."""
+
+    nominal: Array
+    users: Array  # With the user's own guess of the controls.
+    simulate_first: bool  # Whether to simulate the nominal controls, or to hold the state.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Units:
+    """The way between the user's names and units and the scaled symbols."""
+
+    # (initial values, which are given, the model's parameters) -> (differential, internal,
+    # further parameters, the initial state)
+    start: ca.Function
+    report: ca.SX  # `Model.reported` and then the time.
+    labels: tuple[str, ...]  # A name for each entry of a point.
+    scales: Array  # Of a point.
     cost_scale: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StageProblem(StageVariables):
+    """On each interval, differential' = rate and 0 = residual, which determines `internal`."""
+
+    model: Model
+    rate: ca.SX
+    running: ca.SX
+    residual: ca.SX
+    costs: tuple[Term, ...]
+    limits: tuple[Limit, ...]
+    positive: tuple[bool, ...]  # Which differential and internal variables were never negative.
     end_needs_control: bool  # Whether the last node's terms respond noticeably to the controls.
 
-    @cached_property
-    def point(self) -> ca.SX:
-        return column([self.differential, self.internal, self.held, self.controls])
+    discretization: Discretization
+    manifold: Manifold
+    guess: Guess
+    units: Units
 
-    @cached_property
-    def stage_variables(self) -> ca.SX:
-        return column([self.differential, self.held, self.controls])
-
-    def function(self, *expressions: ca.SX) -> ca.Function:
-        """The expressions as a function of (point, parameters, clock)."""
-        arguments = [self.point, self.parameters, self.clock]
-        return ca.Function("stage", arguments, [ca.SX(e) for e in expressions])
+    def discretized(self, **changes: Any) -> "StageProblem":
+        return replace(self, discretization=replace(self.discretization, **changes))
 
     def step_lengths(self, clock: Any, length: Any) -> list[Any]:
         """Of an interval that starts at `clock`. The steps that it does not take have length 0."""
-        if self.late_steps is None:
-            return [length / self.steps] * self.steps
+        steps, late_steps = self.discretization.steps, self.discretization.late_steps
+        if late_steps is None:
+            return [length / steps] * steps
         early = clock < self.model.grid[EARLY_INTERVALS - 1 : EARLY_INTERVALS + 1].mean()
-        late = [(step < self.late_steps) / self.late_steps for step in range(self.steps)]
-        return [length * ca.if_else(early, 1 / self.steps, share) for share in late]
-
-    @property
-    def n_differential(self) -> int:
-        return int(self.differential.numel())
-
-    @property
-    def n_internal(self) -> int:
-        return int(self.internal.numel())
-
-    @property
-    def n_moving(self) -> int:
-        """How many entries of `point` change within an interval."""
-        return self.n_differential + self.n_internal
-
-    @property
-    def n_states(self) -> int:
-        return self.n_differential + len(self.held_source)
-
-    @property
-    def n_variables(self) -> int:
-        return int(self.stage_variables.numel())
+        late = [(step < late_steps) / late_steps for step in range(steps)]
+        return [length * ca.if_else(early, 1 / steps, share) for share in late]
 
     @property
     def depends_on_time(self) -> bool:

@@ -1,14 +1,11 @@
 """How many integrator steps an interval needs to be stable and accurate."""
 
-from dataclasses import replace
-
 import casadi as ca
 import numpy as np
 
-from codegen.errors import ReductionError
-from codegen.model.batch import evaluate_columns
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.reduction.selection import MAX_EXPLICIT_STEPS, STABLE_STEP
+from codegen.support.errors import ReductionError
 from codegen.transcription.interval import discretize
 from codegen.transcription.stages import EARLY_INTERVALS, StageProblem
 
@@ -29,9 +26,9 @@ def choose_steps(
     grid = stages.model.grid
     holder = np.searchsorted(grid, clock[0, ::2] + 1e-12) - 1
     lengths = np.diff(grid)[np.clip(holder, 0, len(grid) - 2)]
-    response = _Response(stages, points[:, 1::2], parameters[:, 1::2], clock, lengths)
+    response = _ErrorPropagation(stages, points[:, 1::2], parameters[:, 1::2], clock, lengths)
     least, most = 1, MAX_IMPLICIT_STEPS
-    if not stages.tableau.implicit:
+    if not stages.discretization.tableau.implicit:
         fastest = np.abs(np.linalg.eigvals(response.jacobians)).max(axis=1)
         least, most = (
             max(1, int(np.ceil(np.max(fastest * lengths) / STABLE_STEP))),
@@ -44,7 +41,7 @@ def choose_steps(
                 'or use formulation="full".'
             )
 
-    march = _Marcher(stages, points, parameters[:, ::2], clock[:, ::2], lengths[None])
+    march = _IntervalMap(stages, points, parameters[:, ::2], clock[:, ::2], lengths[None])
     candidates = [least, *(steps for steps in _CANDIDATES if least < steps <= most)]
 
     def excess(early: int, late: int) -> float:
@@ -55,14 +52,18 @@ def choose_steps(
 
     steps = next((steps for steps in candidates if excess(steps, steps) <= 1), None)
     if steps is None:
-        return replace(stages, steps=min(candidates, key=lambda steps: excess(steps, steps)))
-    if stages.tableau.implicit or stages.has_closing_point or len(grid) <= 2 * EARLY_INTERVALS:
-        return replace(stages, steps=steps)
+        return stages.discretized(steps=min(candidates, key=lambda steps: excess(steps, steps)))
+    if (
+        stages.discretization.tableau.implicit
+        or stages.has_closing_point
+        or len(grid) <= 2 * EARLY_INTERVALS
+    ):
+        return stages.discretized(steps=steps)
     late = next((late for late in candidates if late < steps and excess(steps, late) <= 1), None)
-    return replace(stages, steps=steps, late_steps=late)
+    return stages.discretized(steps=steps, late_steps=late)
 
 
-class _Response:
+class _ErrorPropagation:
     """How the errors of single intervals add up, by the linearized model along the trajectory."""
 
     def __init__(
@@ -74,12 +75,12 @@ class _Response:
         limited = column(limit.expression for limit in stages.limits)
         rows = column([stages.residual, stages.rate, stages.running, final, limited])
         function = stages.function(ca.jacobian(rows, stages.point[:n]), limited)
-        slopes, values = evaluate_columns(function, points, parameters, clock[:, 1::2])
-        slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
-        sizes = np.abs(slopes[:, :ny, nd:]).max(axis=2, keepdims=True, initial=1e-300)
-        internal = slopes[:, :ny] / sizes
+        jacobians, values = evaluate_columns(function, points, parameters, clock[:, 1::2])
+        jacobians = np.nan_to_num(jacobians, posinf=0.0, neginf=0.0)
+        sizes = np.abs(jacobians[:, :ny, nd:]).max(axis=2, keepdims=True, initial=1e-300)
+        internal = jacobians[:, :ny] / sizes
         following = np.linalg.pinv(internal[:, :, nd:]) @ internal[:, :, :nd]
-        reduced = slopes[:, ny:, :nd] - slopes[:, ny:, nd:] @ following
+        reduced = jacobians[:, ny:, :nd] - jacobians[:, ny:, nd:] @ following
 
         self.jacobians, self._intervals = reduced[:, :nd], last
         self._spans = clock[0, 1::2] - clock[0, ::2]
@@ -117,11 +118,11 @@ def _prices(stages: StageProblem) -> Array:
     for i, limit in enumerate(stages.limits):
         if limit.owner is not None and (soft := model.limits[limit.owner]).penalty:
             duration = model.horizon / model.intervals if soft.at == "path" else 1
-            prices[i] = soft.penalty * duration * limit.scale / stages.cost_scale
+            prices[i] = soft.penalty * duration * limit.scale / stages.units.cost_scale
     return prices / model.intervals
 
 
-class _Marcher:
+class _IntervalMap:
     """Crosses every sampled interval in a given number of steps; gives end states and cost."""
 
     def __init__(
@@ -129,7 +130,7 @@ class _Marcher:
     ) -> None:
         self._stages, self._points = stages, points
         self._parameters, self._clock, self._lengths = parameters, clock, lengths
-        self._step = discretize(replace(stages, steps=1))
+        self._step = discretize(stages.discretized(steps=1))
         ends = column([self._step.following[: stages.n_differential], self._step.cost])
         self._advance = self._step.function(ends)
         self._results: dict[int, Array] = {}

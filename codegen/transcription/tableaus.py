@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from codegen.model.model import Array
+from codegen.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import casadi as ca
 import numpy as np
 
-from codegen.errors import InputError
 from codegen.model.model import Constraint
+from codegen.support.errors import InputError
 from codegen.transcription.coordinates import Coordinates
-from codegen.transcription.scaling import Survey, constraint_size
+from codegen.transcription.scaling import Reference, constraint_size
 from codegen.transcription.stages import Limit, Term
 
 
@@ -24,7 +24,7 @@ class Extra:
 
 
 @dataclass
-class Terms:
+class NodeTerms:
     """Collects the terms, and the slack controls and memory states that they need.
 
     Costs are in the user's units. `follows_control` tells whether an expression jumps with the
@@ -32,7 +32,7 @@ class Terms:
     """
 
     coordinates: Coordinates
-    survey: Survey
+    reference: Reference
     follows_control: Callable[[ca.SX], bool]
     costs: list[Term] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
@@ -88,7 +88,7 @@ class Terms:
         if plain:
             expression, scale = plain
         else:
-            scale = constraint_size(model, self.survey, constraint.expression)
+            scale = constraint_size(model, self.reference, constraint.expression)
             expression = self.coordinates.of_model(constraint.expression) / scale
         changing = ca.vertcat(*model.arguments[:4], model.time)
         if not ca.depends_on(constraint.expression, changing):

@@ -5,21 +5,22 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from codegen.model.model import Array, column, names
+from codegen.model.model import names
+from codegen.numerics.arrays import Array, column
 from codegen.reduction.dynamics import Dynamics
 from codegen.transcription.coordinates import Coordinates
 from codegen.transcription.guess import guessed_controls, nominal_controls, simulation_helps
 from codegen.transcription.regularity import Regularity
-from codegen.transcription.scaling import Survey, cost_size
-from codegen.transcription.stages import StageProblem
+from codegen.transcription.scaling import Reference, cost_size
+from codegen.transcription.stages import Discretization, Guess, Manifold, StageProblem, Units
 from codegen.transcription.steps import choose_steps
 from codegen.transcription.tableaus import RK4, radau
-from codegen.transcription.terms import Terms
+from codegen.transcription.terms import NodeTerms
 
 
 def transcribe(
     dynamics: Dynamics,
-    survey: Survey,
+    reference: Reference,
     *,
     nested: bool = False,
     paper: bool = False,
@@ -28,11 +29,11 @@ def transcribe(
 ) -> StageProblem:
     """RK4 where there is a manifold, Radau IIA where there is none; `steps` is chosen if None."""
     model, split = dynamics.model, dynamics.split
-    coordinates = Coordinates(dynamics, survey)
-    samples = coordinates.samples(survey.path)
+    coordinates = Coordinates(dynamics, reference)
+    samples = coordinates.samples(reference.path)
     settled = {name: values[:, 1::2] for name, values in samples.items()}
     regular = Regularity(coordinates, settled)
-    terms = Terms(coordinates, survey, regular.follows_control)
+    terms = NodeTerms(coordinates, reference, regular.follows_control)
 
     held = column([*(memory.symbol for memory in terms.memories), coordinates.free])
     controls = column([coordinates.controls, *(slack.symbol for slack in terms.slacks)])
@@ -42,7 +43,7 @@ def transcribe(
     held_source = tuple(place[source.element_hash()] for source in sources.nonzeros())
 
     # One interval's share of the cost is then of size 1, as its variables are.
-    cost_scale = cost_size(model, survey) / model.intervals
+    cost_scale = cost_size(model, reference) / model.intervals
     costs = tuple(replace(term, expression=term.expression / cost_scale) for term in terms.costs)
     limits = tuple(
         replace(limit, variable=place.get(limit.expression.element_hash()))
@@ -80,17 +81,45 @@ def transcribe(
         running=(coordinates.of_model(model.running) + terms.running)
         * (coordinates.duration / cost_scale),
         residual=regular.residual,
-        branch=regular.branch,
         costs=costs,
         limits=limits,
-        tableau=RK4 if split.fast else radau(radau_stages),
-        steps=steps or 1,
-        nested=nested,
-        paper=paper,
-        start=coordinates.start_function(survey.path.algebraics[:, 0]),
-        settling=regular.settling,
-        relaxing=len(split.fast),
-        relax_first=bool(split.fast) and regular.has_narrow_basin(),
+        positive=tuple(bool(row.min() > 0) for row in moving),
+        discretization=Discretization(
+            tableau=RK4 if split.fast else radau(radau_stages),
+            steps=steps or 1,
+            nested=nested,
+            paper=paper,
+        ),
+        manifold=Manifold(
+            n_fast=len(split.fast),
+            relaxation=regular.relaxation,
+            relax_first=bool(split.fast) and regular.has_narrow_basin(),
+            branch=regular.branch,
+        ),
+        guess=Guess(
+            nominal=constant(nominal_controls(model, reference)),
+            users=constant(guessed_controls(model, reference)),
+            simulate_first=reference.optimal and simulation_helps(model, reference),
+        ),
+        units=_units(coordinates, terms, reference, cost_scale),
+        end_needs_control=any(
+            (controls.numel() and ca.depends_on(expression, controls))
+            or regular.follows_control(expression)
+            for expression in at_end
+        ),
+    )
+    if steps is None and not paper:
+        return choose_steps(stages, point_rows(samples), samples["parameters"], samples["clock"])
+    return stages
+
+
+def _units(
+    coordinates: Coordinates, terms: NodeTerms, reference: Reference, cost_scale: float
+) -> Units:
+    dynamics = coordinates.dynamics
+    model, split = dynamics.model, dynamics.split
+    return Units(
+        start=coordinates.start_function(reference.path.algebraics[:, 0]),
         report=coordinates.of_model(column([*(value for _, value in model.reported), model.time])),
         labels=(
             *split.slow_names(model),
@@ -110,17 +139,5 @@ def transcribe(
                 [slack.scale for slack in terms.slacks],
             ]
         ),
-        nominal=constant(nominal_controls(model, survey)),
-        guessed=constant(guessed_controls(model, survey)),
-        positive=tuple(bool(row.min() > 0) for row in moving),
-        simulate_first=survey.optimal and simulation_helps(model, survey),
         cost_scale=cost_scale,
-        end_needs_control=any(
-            (controls.numel() and ca.depends_on(expression, controls))
-            or regular.follows_control(expression)
-            for expression in at_end
-        ),
     )
-    if steps is None and not paper:
-        return choose_steps(stages, point_rows(samples), samples["parameters"], samples["clock"])
-    return stages

@@ -6,16 +6,16 @@
 
 typedef struct {
     double objective, infeasibility;
-} standing;
+} merit_entry;
 
 typedef struct {
     ocp_bridge *ocp;
     bool careful;    /* Solve integrator equations and QPs closely. */
     bool linearized; /* acados holds a QP for the present iterate. */
     bool nonconvex;  /* Some QP has failed. */
-    double applied_pinning;          /* The curvature across the QP's active rows. */
+    double applied_active_penalty;          /* The curvature across the QP's active rows. */
     double damping, applied_damping; /* The Levenberg-Marquardt term: wanted, and in the QP. */
-    double relief;                   /* The factor by which the next good step lowers it. */
+    double damping_decrease;                   /* The factor by which the next good step lowers it. */
     double best_residual;
-    standing recent[REMEMBERED_POINTS];
+    merit_entry recent[REMEMBERED_POINTS];
 } backend;

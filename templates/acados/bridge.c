@@ -74,11 +74,11 @@ ocp_bridge *OCP(open)(void)
     }
     ocp->capsule = c;
     set_option(c, "rti_phase", &(int){PREPARATION_PHASE});
-    if (OCP(acados_update_qp_solver_cond_N)(c, OCP(settings).qp_stages) || !(ocp->pristine = malloc(state_bytes(c)))) {
+    if (OCP(acados_update_qp_solver_cond_N)(c, OCP(settings).qp_stages) || !(ocp->initial_memory = malloc(state_bytes(c)))) {
         OCP(close)(ocp);
         return NULL;
     }
-    memcpy(ocp->pristine, c->nlp_solver->mem, state_bytes(c));
+    memcpy(ocp->initial_memory, c->nlp_solver->mem, state_bytes(c));
     for (int k = 0; k <= OCP_INTERVALS; k++) ocp->nodes[k] = view_node(ocp, k);
     return ocp;
 }
@@ -87,16 +87,16 @@ void OCP(close)(ocp_bridge *ocp)
 {
     OCP(acados_free)(ocp->capsule);
     free(ocp->capsule);
-    free(ocp->pristine);
+    free(ocp->initial_memory);
     free(ocp);
 }
 
-void OCP(cleanse)(ocp_bridge *ocp)
+void OCP(restore_memory)(ocp_bridge *ocp)
 {
     const capsule *c = ocp->capsule;
     /* BLASFEO multiplies stale memory by zero, so NaN would outlive the solve that it arose in. */
-    if (ocp->tainted) memcpy(c->nlp_solver->mem, ocp->pristine, state_bytes(c));
-    ocp->tainted = false;
+    if (ocp->holds_nan) memcpy(c->nlp_solver->mem, ocp->initial_memory, state_bytes(c));
+    ocp->holds_nan = false;
 }
 
 void OCP(set_parameters)(ocp_bridge *ocp, int node, double *values)
@@ -123,17 +123,17 @@ double *OCP(entry)(ocp_bridge *ocp, int node, qp_matrix matrix, int variable, in
     return &BLASFEO_DMATEL(&all[node], variable, column);
 }
 
-static double slope(const ocp_bridge *ocp, int node, int limit, int variable)
+static double gradient(const ocp_bridge *ocp, int node, int limit, int variable)
 {
     const ocp_node *n = &ocp->nodes[node];
     if (limit < n->boxes) return n->boxed[limit] == variable;
     return BLASFEO_DMATEL(&memory_of(ocp)->qp_in->DCt[node], variable, limit - n->boxes);
 }
 
-void OCP(add_slope)(ocp_bridge *ocp, int node, int limit, double weight)
+void OCP(add_gradient)(ocp_bridge *ocp, int node, int limit, double weight)
 {
     const ocp_node *n = &ocp->nodes[node];
-    for (int i = 0; i < n->controls + OCP_STATES; i++) n->gradient[i] += weight * slope(ocp, node, limit, i);
+    for (int i = 0; i < n->controls + OCP_STATES; i++) n->gradient[i] += weight * gradient(ocp, node, limit, i);
 }
 
 void OCP(add_curvature)(ocp_bridge *ocp, int node, int limit, double weight)
@@ -141,9 +141,9 @@ void OCP(add_curvature)(ocp_bridge *ocp, int node, int limit, double weight)
     struct blasfeo_dmat *hessian = &memory_of(ocp)->qp_in->RSQrq[node];
     const int size = ocp->nodes[node].controls + OCP_STATES;
     for (int i = 0; i < size; i++) {
-        const double factor = weight * slope(ocp, node, limit, i);
+        const double factor = weight * gradient(ocp, node, limit, i);
         for (int j = 0; j < size && factor != 0; j++)
-            BLASFEO_DMATEL(hessian, i, j) += factor * slope(ocp, node, limit, j);
+            BLASFEO_DMATEL(hessian, i, j) += factor * gradient(ocp, node, limit, j);
     }
 }
 
@@ -187,6 +187,6 @@ qp_outcome OCP(solve_qp)(ocp_bridge *ocp, double tolerance, double barrier, int 
                  options_of(c)->qp_solver_opts, memory->qp_solver_mem,
                  ((ocp_nlp_sqp_rti_workspace *)c->nlp_solver->work)->nlp_work->qp_work);
     if (solution_is_finite(ocp)) return qp_residual(memory) <= ROUNDING_ALLOWANCE * tolerance ? QP_SOLVED : QP_FAILED;
-    ocp->tainted = true;
+    ocp->holds_nan = true;
     return QP_NOT_FINITE;
 }

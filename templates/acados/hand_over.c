@@ -22,11 +22,11 @@ static void gather_anchor(solver *s, const block *b, int index)
     for (int i = 0; i < N_INTERNAL; i++)
         gather(s, first + i, at->q[N_DIFFERENTIAL + i] = b->now.w[index * N_INTERNAL + i]);
     evaluate_point(s, b, at);
-    factor(N_INTERNAL, at->internal_slope);
+    factor(N_INTERNAL, at->internal_jacobian);
     for (int c = 0; c < N_INTERNAL; c++) {
         vec column[SIZE(N_INTERNAL)];
         for (int r = 0; r < N_INTERNAL; r++) column[r] = splat(r == c);
-        solve_vector(N_INTERNAL, at->internal_slope, column);
+        solve_vector(N_INTERNAL, at->internal_jacobian, column);
         for (int r = 0; r < N_INTERNAL; r++) gather(s, first + (1 + r) * N_INTERNAL + c, column[r]);
     }
 }
@@ -69,14 +69,14 @@ static void hand_over_node(solver *s, int k)
     n->costate[OCP_STATES - 1] = s->cost_weight;
     if (!OCP_IMPLICIT) return;
     for (int i = 0; i < OCP_STATES; i++)
-        n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, following[i]) - AT(s, k, now.v[i]) : 0;
+        n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, next_state[i]) - AT(s, k, now.v[i]) : 0;
     if (OCP_CLOCKS) n->guess[OCP_STATES - 2] = AT(s, k, length);
 }
 
-INLINE bool is_elastic(const solver *s, int r) { return s->elasticity > 0 && !is_firm(r); }
+INLINE bool is_elastic(const solver *s, int r) { return s->elasticity > 0 && !is_input_bound(r); }
 
 /* An inequality's slack is its distance, and an elastic row's dual is the price of its gap. */
-static void settle_rows(const solver *s, block *b)
+static void set_slacks(const solver *s, block *b)
 {
     UNROLL for (int r = 0; r < N_ROWS; r++) {
         const mask counts = WHERE(b->active[r] != 0.0);
@@ -86,18 +86,18 @@ static void settle_rows(const solver *s, block *b)
     }
 }
 
-/* Corrects the lifted variables and measures the iterate. False if that is not possible. */
+/* Corrects the lifted variables and residuals the iterate. False if that is not possible. */
 static bool evaluate(solver *s, bool handing_over)
 {
-    s->at.finite = false;
+    s->residuals.finite = false;
     for (int index = 0; index < BLOCKS; index++) {
         block *b = &s->blocks[index];
         for (int r = 0; r < N_ROWS; r++) b->now.dual[r] *= b->active[r];
         /* Curvature carries the gradient along with the correction; without it, that lags a step. */
         if (!linearize_block(s, b, handing_over)) return false;
-        settle_rows(s, b);
+        set_slacks(s, b);
         if (handing_over) hand_over_parameters(s, b, index * LANES);
     }
-    measure(s);
-    return s->at.finite;
+    compute_residuals(s);
+    return s->residuals.finite;
 }

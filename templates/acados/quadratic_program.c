@@ -1,19 +1,8 @@
 /* The QP of an iteration. Its matrices are those of acados. Its vectors are the residuals that
- * `measure` found, so a solution satisfies those even where the integrator of acados stopped
+ * `compute_residuals` found, so a solution satisfies those even where the integrator of acados stopped
  * short; it therefore gives steps of the costates, not their values. */
 
-#define QUICK_NEWTON_STEPS (OCP_ALGEBRAICS > 0 ? 3 : 1) /* Those have only a constant guess. */
-#define CAREFUL_NEWTON_STEPS 12
-#define MOST_QP_ITERATIONS 40
-#define CLEARLY_ACTIVE 100 /* The least ratio of a row's dual to its distance. */
-#define LEAST_PINNING 30
-#define PINNING_PER_DAMPING 1e4
-
-/* An equality has no interior for HPIPM to work in. It enters as in the method of multipliers,
- * with a penalty that acts on the step only. */
-#define EQUALITY_WEIGHT 1e7
-
-/* The dual of an equality comes from the runtime's slope, so the QP's must be as fresh. */
+/* The dual of an equality comes from the runtime's gradient, so the QP's must be as fresh. */
 static bool has_general_equality(void)
 {
     for (int r = 0; r < N_ROWS; r++)
@@ -52,7 +41,7 @@ static void load_row(solver *s, int r, int k)
     if (place.limit < 0 || is_elastic(s, r)) return;
     const ocp_node *n = &s->backend.ocp->nodes[place.node];
     const double weight = ROWS[r].equality ? EQUALITY_WEIGHT * place.distance : ROWS[r].sign * AT(s, k, now.dual[r]);
-    OCP(add_slope)(s->backend.ocp, place.node, place.limit, weight);
+    OCP(add_gradient)(s->backend.ocp, place.node, place.limit, weight);
     if (ROWS[r].equality) return;
     /* Of several rows on one side of a variable, the tightest counts. */
     if (n->counts[place.side] == 0 || -place.distance > n->shortfall[place.side])
@@ -81,11 +70,11 @@ static void load_vectors(solver *s)
 static void prepare_qp(solver *s)
 {
     backend *a = &s->backend;
-    OCP(cleanse)(a->ocp);
+    OCP(restore_memory)(a->ocp);
     for (int k = 0; k <= INTERVALS; k++) hand_over_node(s, k);
     OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
     a->linearized = true;
-    a->applied_damping = a->applied_pinning = 0;
+    a->applied_damping = a->applied_active_penalty = 0;
 
     for (int k = 0; k <= INTERVALS; k++) {
         if (k < INTERVALS && !integrator_agrees(s, k)) replace_matrices(s, k);
@@ -100,7 +89,7 @@ static void prepare_qp(solver *s)
     load_vectors(s);
 }
 
-/* Gives the largest distance of node 0 from the origin. */
+/* Gives the largest distance of node 0 from the initial point. */
 static double load_initial_state(solver *s)
 {
     const ocp_node *n = s->backend.ocp->nodes;
@@ -108,7 +97,7 @@ static double load_initial_state(solver *s)
     for (int i = 0; i < OCP_STATES; i++) {
         if (i >= N_STATES - N_FREE && i < N_STATES) continue;
         const int box = n->boxes - OCP_STATES + state_place(i);
-        const double gap = i < N_STATES ? s->origin[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]) : 0;
+        const double gap = i < N_STATES ? s->initial_point[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]) : 0;
         n->shortfall[box] = gap;
         n->shortfall[n->limits + box] = -gap;
         n->counts[box] = n->counts[n->limits + box] = 1;
@@ -156,11 +145,11 @@ static void read_step(solver *s)
 
 /* At a solution the Hessian need be convex only along the active rows, but HPIPM passes through
  * the interior. Curvature across those rows makes it convex there, and leaves that solution alone. */
-static void pin_active_rows(solver *s)
+static void penalize_active_rows(solver *s)
 {
     backend *a = &s->backend;
-    const double pinning = larger(LEAST_PINNING, PINNING_PER_DAMPING * a->damping), more = pinning - a->applied_pinning;
-    a->applied_pinning = pinning;
+    const double active_penalty = larger(LEAST_ACTIVE_PENALTY, ACTIVE_PENALTY_PER_DAMPING * a->damping), more = active_penalty - a->applied_active_penalty;
+    a->applied_active_penalty = active_penalty;
     for (int k = 0; k <= INTERVALS; k++) {
         for (int r = 0; r < N_ROWS; r++) {
             const row_place place = locate_row(s, r, k);
@@ -179,7 +168,7 @@ static bool solve_qp(solver *s, double tolerance, double barrier)
     load_initial_state(s);
     const double more = a->damping - a->applied_damping;
     if (more != 0) OCP(add_damping)(a->ocp, more);
-    if (a->nonconvex) pin_active_rows(s);
+    if (a->nonconvex) penalize_active_rows(s);
     a->applied_damping = a->damping;
     const qp_outcome result = OCP(solve_qp)(a->ocp, tolerance, barrier, MOST_QP_ITERATIONS);
     a->linearized = result != QP_NOT_FINITE;

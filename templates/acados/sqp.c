@@ -1,25 +1,16 @@
 /* The SQP iteration, with a line search and a Levenberg-Marquardt term. A QP that is not convex
  * enough fails in HPIPM, and is tried again with more damping. */
 
-#define TOLERANCE 1e-6
-#define QP_TOLERANCE 1e-8
-#define FIRST_DAMPING 1e-3
-#define FIRST_RELIEF 3
-#define MOST_DAMPING 1e4
-#define SHORTEST_STEP 1e-3
-#define NEARLY_FEASIBLE 0.1
-#define RUNAWAY 1e8
-
-typedef enum { SOLVED, RESTORED, STUCK, RUNNING_AWAY, OUT_OF_BUDGET } ending;
+typedef enum { SOLVED, RESTORED, STUCK, RUNNING_AWAY, OUT_OF_BUDGET } sqp_result;
 
 static double objective(const solver *s)
 {
-    return s->elasticity > 0 ? s->at.elastic_cost / s->elasticity : s->at.cost;
+    return s->elasticity > 0 ? s->residuals.elastic_cost / s->elasticity : s->residuals.cost;
 }
 
 static void remember_point(solver *s, int iteration)
 {
-    const standing now = {objective(s), s->at.infeasibility};
+    const merit_entry now = {objective(s), s->residuals.infeasibility};
     for (int i = 0; i < REMEMBERED_POINTS; i++)
         if (iteration == 0 || i == iteration % REMEMBERED_POINTS) s->backend.recent[i] = now;
 }
@@ -31,7 +22,7 @@ static double penalty(const solver *s)
     for (const block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         for (int i = 0; i < N_STATES; i++) largest = vmax(largest, vabs(b->base.costate[i] + b->step.costate[i]));
         for (int r = 0; r < N_ROWS; r++)
-            if (!is_firm(r)) largest = vmax(largest, vabs(b->base.dual[r] + b->step.dual[r]));
+            if (!is_input_bound(r)) largest = vmax(largest, vabs(b->base.dual[r] + b->step.dual[r]));
     }
     return 1.1 * largest_lane(largest);
 }
@@ -40,9 +31,9 @@ static double penalty(const solver *s)
  * constraints, so near feasibility it is also enough that no recent point is better on both counts. */
 static bool is_progress(const solver *s, double weight)
 {
-    const double cost = objective(s), infeasibility = s->at.infeasibility;
-    bool undominated = s->at.primal < NEARLY_FEASIBLE;
-    for (const standing *old = s->backend.recent; old < s->backend.recent + REMEMBERED_POINTS; old++) {
+    const double cost = objective(s), infeasibility = s->residuals.infeasibility;
+    bool undominated = s->residuals.primal < NEARLY_FEASIBLE;
+    for (const merit_entry *old = s->backend.recent; old < s->backend.recent + REMEMBERED_POINTS; old++) {
         const double merit = old->objective + weight * old->infeasibility;
         if (cost + weight * infeasibility <= merit + 1e-12 * fabs(merit)) return true;
         undominated &= cost < old->objective - 1e-3 * infeasibility || infeasibility < 0.99 * old->infeasibility;
@@ -69,7 +60,7 @@ static double search_line(solver *s)
 static bool raise_damping(backend *a)
 {
     a->damping = a->damping > 0 ? 10 * a->damping : FIRST_DAMPING;
-    a->relief = FIRST_RELIEF;
+    a->damping_decrease = FIRST_DAMPING_DECREASE;
     return a->damping <= MOST_DAMPING;
 }
 
@@ -77,28 +68,29 @@ static void adapt_damping(backend *a, double alpha)
 {
     if (alpha < 0.2 && a->damping < 0.1 * MOST_DAMPING) raise_damping(a);
     if (alpha < 1) return;
-    a->damping = a->damping > 1e-10 ? a->damping / a->relief : 0;
-    a->relief = smaller(1.5 * a->relief, 100);
+    a->damping = a->damping > 1e-10 ? a->damping / a->damping_decrease : 0;
+    a->damping_decrease = smaller(1.5 * a->damping_decrease, 100);
 }
 
 /* Far from the solution, a rough QP is as good as an exact one. */
 static double qp_tolerance(const solver *s, double residual)
 {
     const double rough = 1e-2 * residual * smaller(1, residual);
-    const double least = QP_TOLERANCE * larger(1, 1e-3 * larger(s->at.largest_multiplier, s->at.largest_variable));
+    const double least = QP_TOLERANCE * larger(1, 1e-3 * larger(s->residuals.largest_multiplier, s->residuals.largest_variable));
     return larger(least, smaller(rough, s->backend.careful ? 1e-6 : 1e-2));
 }
 
 /* Iterates from an evaluated point. While rows are elastic, it stops once they hold to `enough`. */
-static ending iterate_sqp(solver *s, int most_iterations, double enough)
+static sqp_result iterate_sqp(solver *s, int most_iterations, double enough)
 {
     backend *a = &s->backend;
     a->best_residual = HUGE_VAL;
+    trace_iteration(s, 0, 0, 0);
     for (int iteration = 0;; iteration++) {
         const double residual = kkt_residual(s, 0);
-        if (larger(s->at.violation, s->at.primal) < enough) return RESTORED;
-        if (residual <= (s->elasticity > 0 ? TOLERANCE * smaller(1, 100 * s->at.violation) : TOLERANCE)) return SOLVED;
-        if (s->at.largest_variable > RUNAWAY) return RUNNING_AWAY;
+        if (larger(s->residuals.violation, s->residuals.primal) < enough) return RESTORED;
+        if (residual <= (s->elasticity > 0 ? TOLERANCE * smaller(1, 100 * s->residuals.violation) : TOLERANCE)) return SOLVED;
+        if (s->residuals.largest_variable > RUNAWAY) return RUNNING_AWAY;
         if (budget_is_spent(s)) return OUT_OF_BUDGET;
         if (iteration == most_iterations) return STUCK;
 
@@ -113,10 +105,11 @@ static ending iterate_sqp(solver *s, int most_iterations, double enough)
         const double barrier = smaller(0.1, larger(residual, 0.01));
         double alpha = 0, tolerance = qp_tolerance(s, residual);
         while (!solve_qp(s, tolerance, barrier) || (alpha = search_line(s)) == 0) {
-            if (!s->at.finite || !raise_damping(a)) return STUCK;
+            if (!s->residuals.finite || !raise_damping(a)) return STUCK;
             if (s->time_limit > 0 && budget_is_spent(s)) return OUT_OF_BUDGET;
             tolerance = smaller(tolerance, larger(qp_tolerance(s, 0), 0.1 * tolerance));
         }
+        trace_iteration(s, 0, alpha, a->applied_damping);
         adapt_damping(a, alpha);
     }
 }

@@ -1,19 +1,12 @@
 /* Where the iteration starts, what is tried when it is stuck, and the real-time iteration. */
 
-#define START_MARGIN 1e-2
-#define QUICK_ITERATIONS 30
-#define CAREFUL_ITERATIONS 150
-#define MOST_RESTORATIONS 2
-#define LEAST_VIOLATION 1e-6 /* One that cannot be brought below this is infeasibility. */
-#define FARTHEST_FEEDBACK 0.5 /* The scaled distance from the prediction that one QP may bridge. */
-
 static bool backend_create(solver *s) { return (s->backend.ocp = OCP(open)()) != NULL; }
 static void backend_destroy(solver *s) { OCP(close)(s->backend.ocp); }
 
 static bool start_afresh(solver *s, double damping)
 {
     s->backend.damping = damping;
-    s->backend.relief = FIRST_RELIEF;
+    s->backend.damping_decrease = FIRST_DAMPING_DECREASE;
     s->backend.nonconvex = false;
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         memset(b->now.costate, 0, sizeof b->now.costate);
@@ -22,21 +15,21 @@ static bool start_afresh(solver *s, double damping)
     return evaluate(s, true);
 }
 
-/* Gauss-Newton on the squared violations. Its QPs hold only the firm bounds, so they are feasible. */
-static ending reduce_violation(solver *s, double damping)
+/* Gauss-Newton on the squared violations. Its QPs hold only the bounds of the inputs, so they are feasible. */
+static sqp_result reduce_violation(solver *s, double damping)
 {
     s->cost_weight = 0;
     s->elasticity = 1;
     simulate(s, INTERVALS);
-    ending end = STUCK;
+    sqp_result end = STUCK;
     if (start_afresh(s, damping))
-        end = iterate_sqp(s, 100, larger(LEAST_VIOLATION, 1e-4 * smaller(1, s->at.violation)));
+        end = iterate_sqp(s, 100, larger(LEAST_VIOLATION, 1e-4 * smaller(1, s->residuals.violation)));
     s->cost_weight = 1;
     s->elasticity = 0;
     return end;
 }
 
-/* The nominal controls, and the states that they lead to across the first intervals. */
+/* The nominal controls, and the states that they run_ahead to across the first intervals. */
 static bool guess(solver *s, int intervals)
 {
     guess_constant(s, s->backend.careful);
@@ -44,7 +37,7 @@ static bool guess(solver *s, int intervals)
     return simulate(s, intervals);
 }
 
-static status attempt(solver *s, manner how)
+static status attempt(solver *s, cold_start how)
 {
     const bool careful = s->backend.careful = how >= CAREFUL;
     const double damping = careful ? 0.1 : 0;
@@ -56,14 +49,14 @@ static status attempt(solver *s, manner how)
 
     const int most_iterations = careful ? CAREFUL_ITERATIONS : QUICK_ITERATIONS;
     /* Long first steps may have led the earlier attempts astray, so the last takes short ones. */
-    const double timidity = how == FEASIBLE_FIRST ? 100 : 1;
-    ending end = how == FEASIBLE_FIRST ? STUCK : iterate_sqp(s, most_iterations, 0);
+    const double damping_factor = how == FEASIBLE_FIRST ? 100 : 1;
+    sqp_result end = how == FEASIBLE_FIRST ? STUCK : iterate_sqp(s, most_iterations, 0);
     for (int restorations = 0; careful && end == STUCK && restorations < MOST_RESTORATIONS; restorations++) {
-        end = reduce_violation(s, 1e-2 * timidity);
-        if (end == SOLVED && s->at.violation > LEAST_VIOLATION) return STATUS(INFEASIBLE);
-        if (end != OUT_OF_BUDGET) end = start_afresh(s, timidity) ? iterate_sqp(s, most_iterations, 0) : STUCK;
+        end = reduce_violation(s, 1e-2 * damping_factor);
+        if (end == SOLVED && s->residuals.violation > LEAST_VIOLATION) return STATUS(INFEASIBLE);
+        if (end != OUT_OF_BUDGET) end = start_afresh(s, damping_factor) ? iterate_sqp(s, most_iterations, 0) : STUCK;
     }
-    if (end == RUNNING_AWAY && s->at.primal < 1e-3 * s->at.largest_variable) return STATUS(UNBOUNDED);
+    if (end == RUNNING_AWAY && s->residuals.primal < UNBOUNDED_GAP * s->residuals.largest_variable) return STATUS(UNBOUNDED);
     return end == SOLVED ? STATUS(OK) : end == OUT_OF_BUDGET ? STATUS(BUDGET_SPENT) : STATUS(NOT_CONVERGED);
 }
 
@@ -78,12 +71,12 @@ static bool resume(solver *s)
 static status backend_solve(solver *s, bool warm)
 {
     if (warm) {
-        place_origin(s);
-        const ending end = resume(s) ? iterate_sqp(s, QUICK_ITERATIONS, 0) : STUCK;
+        place_initial_point(s);
+        const sqp_result end = resume(s) ? iterate_sqp(s, QUICK_ITERATIONS, 0) : STUCK;
         if (end == SOLVED) return STATUS(OK);
         if (end == OUT_OF_BUDGET) return STATUS(BUDGET_SPENT);
     }
-    for (manner how = OCP(settings).first;; how++) {
+    for (cold_start how = OCP(settings).first;; how++) {
         const status result = attempt(s, how);
         if (how == FEASIBLE_FIRST || (result != STATUS(NOT_CONVERGED) && result != STATUS(INFEASIBLE))) return result;
     }
@@ -107,7 +100,8 @@ static status backend_feedback(solver *s)
     /* The report is that of the linear model; the next preparation evaluates the new iterate. */
     move(s, 1, 1);
     follow_linear_model(s, 1);
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) settle_rows(s, b);
-    measure(s);
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) set_slacks(s, b);
+    compute_residuals(s);
+    trace_iteration(s, 0, 1, s->backend.applied_damping);
     return STATUS(STEP_TAKEN);
 }

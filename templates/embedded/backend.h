@@ -6,8 +6,8 @@
 typedef struct {
     vec hessian[N_VARIABLES][N_VARIABLES]; /* The upper triangle. */
     vec gradient[N_VARIABLES];
-    vec inverse[SIZE(N_ROWS)]; /* 1 / (slack + softness * dual), or 1 / softness if an equality. */
-    vec push[SIZE(N_ROWS)];    /* The step of the dual when the variables stay. */
+    vec inverse[SIZE(N_ROWS)]; /* 1 / (slack + dual_regularization * dual), or 1 / dual_regularization if an equality. */
+    vec dual_offset[SIZE(N_ROWS)];    /* The step of the dual when the variables stay. */
 } condensed_block;
 
 /* One node of the factored system. Row j of `m` holds, for a variable that was eliminated, its
@@ -24,7 +24,9 @@ typedef struct {
 typedef struct {
     double barrier;
     double regularization; /* The last one that was needed. */
-    double alpha, dual_alpha, slope; /* The longest steps that stay inside; the merit's slope. */
+    double applied_regularization; /* That of this iteration. */
+    double alpha, dual_alpha; /* The longest steps that stay inside. */
+    double merit_derivative;  /* Along the step. */
     double step_size, second_order; /* The largest step of a variable, and of slack times dual. */
     double first_infeasibility, best_residual;
     int filter_count;

@@ -15,8 +15,8 @@ static void center_rows(solver *s, double barrier, double margin, bool fresh)
             const mask counts = WHERE(b->active[r] != 0.0);
             const vec distance = row_distance(s, b, r), old = fresh ? ZERO : b->now.dual[r];
             /* A variable inside its bounds keeps its distance as the slack, and so stays inside. */
-            const double least = is_firm(r) ? 1e-14 : ROWS[r].source < N_VARIABLES ? 1e-3 * margin : margin;
-            const vec otherwise = is_firm(r) ? splat(least) : vmax(vabs(distance), splat(margin));
+            const double least = is_input_bound(r) ? ROUNDING : ROWS[r].source < N_VARIABLES ? STATE_MARGIN_SHARE * margin : margin;
+            const vec otherwise = is_input_bound(r) ? splat(least) : vmax(vabs(distance), splat(margin));
             const vec slack = choose(WHERE(distance > least), distance, otherwise);
             b->now.slack[r] = ROWS[r].equality ? ONE : choose(counts, slack, ONE);
             b->now.dual[r] = only(counts, ROWS[r].equality ? old : vmax(old, barrier / slack));
@@ -25,7 +25,7 @@ static void center_rows(solver *s, double barrier, double margin, bool fresh)
     set_barrier(s, barrier);
 }
 
-static double mean_product(const solver *s) { return s->at.sum_of_products / larger(1, s->inequalities); }
+static double mean_product(const solver *s) { return s->residuals.sum_of_products / larger(1, s->inequalities); }
 
 /* The mean of slack times dual after steps of the given lengths. */
 static double mean_product_after(const solver *s, double alpha, double dual_alpha)
@@ -47,19 +47,17 @@ static void probe_direction(solver *s, double least)
     solve_newton(s, 0, false);
     const double alpha = smaller(1, e->alpha), dual_alpha = smaller(1, e->dual_alpha), mean = mean_product(s);
     const double ratio = smaller(1, mean_product_after(s, alpha, dual_alpha) / mean);
-    const double probed = mean * larger(ratio * ratio * ratio, 1e-4);
-    /* A barrier far below the infeasibility would jam the iterate against its bounds. */
-    const double jam = smaller(mean, 1e-3 * larger(s->at.primal, s->at.internal));
-    set_barrier(s, larger(least, larger(probed, jam)));
-    /* The second-order term of a predictor that is cut short says little. */
-    solve_newton(s, e->barrier, smaller(alpha, dual_alpha) > 0.2);
+    const double probed = mean * larger(ratio * ratio * ratio, LEAST_CENTERING);
+    const double floor = smaller(mean, BARRIER_PER_INFEASIBILITY * larger(s->residuals.primal, s->residuals.internal));
+    set_barrier(s, larger(least, larger(probed, floor)));
+    solve_newton(s, e->barrier, smaller(alpha, dual_alpha) > USEFUL_PREDICTOR);
 }
 
 /* Lowers the barrier once its own problem is solved well enough (Fiacco and McCormick). */
 static void monotone_direction(solver *s, double least)
 {
     backend *e = &s->backend;
-    while (e->barrier > least && kkt_residual(s, e->barrier) <= 10 * e->barrier)
-        set_barrier(s, larger(least, e->barrier * smaller(0.2, sqrt(e->barrier))));
+    while (e->barrier > least && kkt_residual(s, e->barrier) <= BARRIER_SOLVED * e->barrier)
+        set_barrier(s, larger(least, e->barrier * smaller(BARRIER_DECREASE, sqrt(e->barrier))));
     solve_newton(s, e->barrier, false);
 }

@@ -1,6 +1,6 @@
 /* One step back of the Riccati recursion: m becomes Q + A' m A, in its lower triangle.
  *
- * `m` comes in as the next node's matrix, of which `rows` rows count. A holds the slopes of what
+ * `m` comes in as the next node's matrix, of which `rows` rows count. A holds the Jacobian of what
  * that node receives: its states, and if it is the last node its controls too. */
 
 #define CONDENSED(s, k, member) LANE((s)->backend.condensed[(k) / LANES].member, (k) % LANES)

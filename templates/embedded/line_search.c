@@ -3,40 +3,38 @@
  * In place of their second-order correction, a full step is also taken when it brings the KKT
  * residual well below the best so far. */
 
-#define MOST_BACKTRACKS 16
-
 static double merit(const solver *s)
 {
-    const double elastic = s->elasticity > 0 ? s->at.elastic_cost / s->elasticity : 0;
-    return s->cost_weight * s->at.cost + elastic - s->backend.barrier * s->at.sum_of_logs;
+    const double elastic = s->elasticity > 0 ? s->residuals.elastic_cost / s->elasticity : 0;
+    return s->cost_weight * s->residuals.cost + elastic - s->backend.barrier * s->residuals.sum_of_logs;
 }
 
 static bool evaluate(solver *s, bool with_hessian)
 {
-    s->at.finite = false;
-    if (linearize(s, with_hessian)) measure(s);
-    return s->at.finite;
+    s->residuals.finite = false;
+    if (linearize(s, with_hessian)) compute_residuals(s);
+    return s->residuals.finite;
 }
 
 static bool improves_on(filter_entry trial, filter_entry old)
 {
-    const double rounding = 1e-14 * fabs(old.merit);
-    return trial.infeasibility <= (1 - 1e-5) * old.infeasibility ||
-           trial.merit <= old.merit - 1e-8 * old.infeasibility + rounding;
+    const double rounding = ROUNDING * fabs(old.merit);
+    return trial.infeasibility <= (1 - FILTER_INFEASIBILITY_MARGIN) * old.infeasibility ||
+           trial.merit <= old.merit - FILTER_MERIT_MARGIN * old.infeasibility + rounding;
 }
 
 /* Adds `from` to the filter unless the step was one that lowers the merit. */
 static bool filter_accepts(solver *s, filter_entry from, double alpha)
 {
     backend *e = &s->backend;
-    const filter_entry trial = {s->at.infeasibility, merit(s)};
-    if (!(trial.infeasibility <= 1e4 * e->first_infeasibility)) return false;
+    const filter_entry trial = {s->residuals.infeasibility, merit(s)};
+    if (!(trial.infeasibility <= MOST_INFEASIBILITY * e->first_infeasibility)) return false;
     for (int i = 0; i < e->filter_count && i < FILTER_SIZE; i++)
         if (!improves_on(trial, e->filter[i])) return false;
 
-    const bool nearly_feasible = from.infeasibility <= 1e-4 * e->first_infeasibility;
-    if (nearly_feasible && e->slope < 0 && alpha * e->slope * e->slope > from.infeasibility)
-        return trial.merit <= from.merit + 1e-8 * alpha * e->slope + 1e-14 * fabs(from.merit);
+    const bool nearly_feasible = from.infeasibility <= NEARLY_FEASIBLE * e->first_infeasibility;
+    if (nearly_feasible && e->merit_derivative < 0 && alpha * e->merit_derivative * e->merit_derivative > from.infeasibility)
+        return trial.merit <= from.merit + ARMIJO * alpha * e->merit_derivative + ROUNDING * fabs(from.merit);
     if (!improves_on(trial, from)) return false;
     e->filter[e->filter_count++ % FILTER_SIZE] = from;
     return true;
@@ -48,13 +46,13 @@ static bool filter_accepts(solver *s, filter_entry from, double alpha)
 static double search_line(solver *s, bool from_model)
 {
     backend *e = &s->backend;
-    const filter_entry from = {s->at.infeasibility, merit(s)};
+    const filter_entry from = {s->residuals.infeasibility, merit(s)};
     double alpha = e->alpha;
-    for (int trial = 0; trial < MOST_BACKTRACKS; trial++, alpha *= trial < 4 ? 0.5 : 0.25) {
+    for (int trial = 0; trial < MOST_BACKTRACKS; trial++, alpha *= trial < HALVINGS ? 0.5 : 0.25) {
         /* Most steps are taken whole, so the first trial comes with its Hessian. */
         move(s, alpha, e->dual_alpha);
         if (evaluate(s, trial == 0)) {
-            if (trial == 0 && (from_model || kkt_residual(s, 0) < 0.5 * e->best_residual)) return alpha;
+            if (trial == 0 && (from_model || kkt_residual(s, 0) < CLEAR_PROGRESS * e->best_residual)) return alpha;
             if (filter_accepts(s, from, alpha) && (trial == 0 || evaluate(s, true))) return alpha;
         }
         if (s->time_limit > 0 && budget_is_spent(s)) break;

@@ -4,17 +4,13 @@
  * s z = barrier; an equality has no slack. Their steps are eliminated into the node's Hessian
  * and gradient, and recovered after the Riccati recursion. */
 
-/* Bounds the weight of a row in the Hessian. It acts on the step only, as in a proximal method
- * of multipliers, so the solution is that of the exact problem. */
-#define LEAST_SOFTNESS 1e-10
-
-INLINE double softness(const solver *s, int r)
+INLINE double dual_regularization(const solver *s, int r)
 {
-    return is_firm(r) ? 0 : larger(s->elasticity, LEAST_SOFTNESS);
+    return is_input_bound(r) ? 0 : larger(s->elasticity, LEAST_DUAL_REGULARIZATION);
 }
 
 /* How strongly the dual of a row answers a change in its distance. */
-INLINE vec stiffness(const block *b, const condensed_block *condensed, int r)
+INLINE vec barrier_weight(const block *b, const condensed_block *condensed, int r)
 {
     return ROWS[r].equality ? condensed->inverse[r] : b->now.dual[r] * condensed->inverse[r];
 }
@@ -28,19 +24,19 @@ static void condense_hessians(solver *s)
             UNROLL for (int c = a; c < N_VARIABLES; c++) condensed->hessian[a][c] = b->hessian[a][c];
         }
         UNROLL for (int r = 0; r < N_ROWS; r++) {
-            const vec give = ROWS[r].equality ? splat(softness(s, r))
-                                              : b->now.slack[r] + softness(s, r) * b->now.dual[r];
-            condensed->inverse[r] = b->active[r] / give;
-            const vec weight = stiffness(b, condensed, r);
+            const vec denominator = ROWS[r].equality ? splat(dual_regularization(s, r))
+                                              : b->now.slack[r] + dual_regularization(s, r) * b->now.dual[r];
+            condensed->inverse[r] = b->active[r] / denominator;
+            const vec weight = barrier_weight(b, condensed, r);
             const int source = ROWS[r].source;
             if (source < N_VARIABLES) {
                 condensed->hessian[source][source] += weight;
                 continue;
             }
-            const vec *slope = b->general_slope[source - N_VARIABLES];
+            const vec *row = b->general_jacobian[source - N_VARIABLES];
             UNROLL for (int a = 0; a < N_VARIABLES; a++) {
                 UNROLL for (int c = a; c < N_VARIABLES; c++)
-                    condensed->hessian[a][c] += weight * slope[a] * slope[c];
+                    condensed->hessian[a][c] += weight * row[a] * row[c];
             }
         }
     }
@@ -60,49 +56,49 @@ static void condense_gradients(solver *s, double barrier, bool correct)
                 wanted = barrier + b->now.dual[r] * (wanted - b->now.slack[r]);
                 if (correct) wanted -= b->step.slack[r] * b->step.dual[r];
             }
-            condensed->push[r] = wanted * condensed->inverse[r];
-            subtract_row(b, r, condensed->push[r], gradient);
+            condensed->dual_offset[r] = wanted * condensed->inverse[r];
+            subtract_row(b, r, condensed->dual_offset[r], gradient);
         }
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) condensed->gradient[c] = gradient[c];
     }
 }
 
 /* Recovers the steps of slacks and duals, the lengths at which one of each reaches zero, and the
- * slope of the merit function. */
+ * directional derivative of the merit function. */
 static void expand_step(solver *s, double barrier)
 {
-    vec slack_rate = ZERO, dual_rate = ZERO, slope = ZERO, size = ZERO, second_order = ZERO;
+    vec slack_rate = ZERO, dual_rate = ZERO, merit_derivative = ZERO, size = ZERO, second_order = ZERO;
     for (int index = 0; index < BLOCKS; index++) {
         block *b = &s->blocks[index];
         const condensed_block *condensed = &s->backend.condensed[index];
-        vec cost_slope = ZERO;
+        vec cost_gradient = ZERO;
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) {
-            cost_slope += b->cost_slope[c] * b->step.v[c];
+            cost_gradient += b->cost_gradient[c] * b->step.v[c];
             size = vmax(size, vabs(b->step.v[c]));
         }
-        slope += only(WHERE(b->node <= (double)INTERVALS), cost_slope);
+        merit_derivative += only(WHERE(b->node <= (double)INTERVALS), cost_gradient);
         UNROLL for (int r = 0; r < N_ROWS; r++) {
             const vec change = b->active[r] * row_change(b, r, b->step.v);
-            const vec dual = b->step.dual[r] = condensed->push[r] - stiffness(b, condensed, r) * change;
+            const vec dual = b->step.dual[r] = condensed->dual_offset[r] - barrier_weight(b, condensed, r) * change;
             const vec slack = b->step.slack[r] =
-                ROWS[r].equality ? ZERO : change + b->row_residual[r] + softness(s, r) * dual;
-            if (s->elasticity > 0 && !is_firm(r))
-                slope += (b->row_residual[r] / s->elasticity - b->now.dual[r]) * (change - slack);
+                ROWS[r].equality ? ZERO : change + b->row_residual[r] + dual_regularization(s, r) * dual;
+            if (s->elasticity > 0 && !is_input_bound(r))
+                merit_derivative += (b->row_residual[r] / s->elasticity - b->now.dual[r]) * (change - slack);
             if (ROWS[r].equality) continue;
             /* An idle row has the dual 0 and no step. */
             const vec present = b->now.dual[r] + (1.0 - b->active[r]);
             const vec inverse = 1.0 / (b->now.slack[r] * present), relative = slack * present * inverse;
-            slope -= barrier * relative;
+            merit_derivative -= barrier * relative;
             second_order = vmax(second_order, vabs(slack * dual));
             slack_rate = vmax(slack_rate, -relative);
             dual_rate = vmax(dual_rate, -dual * b->now.slack[r] * inverse);
         }
     }
-    s->backend.alpha = 1 / larger(largest_lane(slack_rate), 1e-3);
-    s->backend.dual_alpha = 1 / larger(largest_lane(dual_rate), 1e-3);
+    s->backend.alpha = 1 / larger(largest_lane(slack_rate), 1 / LONGEST_STEP);
+    s->backend.dual_alpha = 1 / larger(largest_lane(dual_rate), 1 / LONGEST_STEP);
     s->backend.step_size = largest_lane(size);
     s->backend.second_order = largest_lane(second_order);
-    s->backend.slope = sum_of_lanes(slope);
+    s->backend.merit_derivative = sum_of_lanes(merit_derivative);
 }
 
 static void solve_newton(solver *s, double barrier, bool correct)
@@ -112,17 +108,19 @@ static void solve_newton(solver *s, double barrier, bool correct)
     expand_step(s, barrier);
 }
 
-/* Factors the Newton system, with the least regularization tried that gives the right inertia.
- * The schedule is that of Waechter and Biegler (2006). */
+/* Factors the Newton system, with the least regularization tried that gives the right inertia. */
 static bool factor_newton(solver *s, double least)
 {
     double *last = &s->backend.regularization;
     condense_hessians(s);
+    s->backend.applied_regularization = least;
     if (factor_riccati(s, least)) return true;
-    const double growth = *last > 0 ? 8 : 100;
-    for (double trial = *last > 0 ? larger(*last / 3, 1e-13) : 1e-4; trial < 1e20; trial *= growth) {
+    const double growth = *last > 0 ? REGULARIZATION_GROWTH : FIRST_REGULARIZATION_GROWTH;
+    const double first = larger(*last / REGULARIZATION_DECREASE, LEAST_REGULARIZATION);
+    for (double trial = *last > 0 ? first : FIRST_REGULARIZATION; trial < MOST_REGULARIZATION; trial *= growth) {
         if (factor_riccati(s, least + trial)) {
             *last = trial;
+            s->backend.applied_regularization += trial;
             return true;
         }
     }

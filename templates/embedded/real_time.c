@@ -1,11 +1,6 @@
 /* The real-time iteration: the problem is linearized before the measurement arrives, and the
  * feedback solves that quadratic program. */
 
-#define QP_TOLERANCE 1e-5 /* A looser one lets the barrier steer problems with a flat cost. */
-#define MOST_QP_ITERATIONS 30
-/* Beyond this scaled distance from the prediction, the linear model is not trusted. */
-#define TRUSTED_DISTANCE 0.5
-
 static bool backend_prepare(solver *s)
 {
     push_inside(s, WARM_MARGIN, 0);
@@ -16,17 +11,17 @@ static bool is_near_prediction(const solver *s)
 {
     double allowed = TRUSTED_DISTANCE;
     for (int i = 0; i < N_DIFFERENTIAL; i++) {
-        /* A state that hardly moves has a small scale; a tenth of its value is still near. */
-        const double predicted = AT(s, 0, now.v[i]), reach = larger(TRUSTED_DISTANCE, 0.1 * fabs(predicted));
-        if (!(fabs(s->origin[i] - predicted) <= reach)) return false;
+        const double predicted = AT(s, 0, now.v[i]);
+        const double reach = larger(TRUSTED_DISTANCE, TRUSTED_SHARE * fabs(predicted));
+        if (!(fabs(s->initial_point[i] - predicted) <= reach)) return false;
         allowed = larger(allowed, reach);
     }
-    return s->at.primal <= allowed;
+    return s->residuals.primal <= allowed;
 }
 
 static status backend_feedback(solver *s)
 {
-    measure(s);
+    compute_residuals(s);
     if (is_near_prediction(s)) {
         const settings how = {.adaptive = true, .frozen = true, .tolerance = QP_TOLERANCE,
                               .most_iterations = MOST_QP_ITERATIONS};

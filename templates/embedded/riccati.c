@@ -4,9 +4,6 @@
  * to the node before. Node 0 also eliminates the free parameters. The last node eliminates
  * nothing, because its controls are those of the last interval. Matrices are lower triangles. */
 
-/* Small enough to pass a Hessian that is only just positive, as on a singular arc. */
-#define SMALLEST_PIVOT 1e-14
-
 /* Eliminates the variables from `last` down to `first`. False if a pivot is not positive. */
 INLINE bool eliminate(matrix m, int first, int last)
 {
@@ -51,13 +48,13 @@ static bool factor_riccati(solver *s, double regularization)
 }
 
 /* The gradient of node k's cost-to-go in its first `rows` variables, at `x` with `columns` entries. */
-INLINE void cost_to_go_slope(const riccati_node *node, const double *r, int rows, int columns,
-                             const double *x, double *slope)
+INLINE void cost_to_go_gradient(const riccati_node *node, const double *r, int rows, int columns,
+                             const double *x, double *gradient)
 {
     UNROLL_ROW for (int i = 0; i < rows; i++) {
         double sum = -0.0;
         UNROLL_ROW for (int j = 0; j < columns; j++) sum += (j < i ? node->m[i][j] : node->m[j][i]) * x[j];
-        slope[i] = r[i] + sum;
+        gradient[i] = r[i] + sum;
     }
 }
 
@@ -65,16 +62,16 @@ INLINE void cost_to_go_slope(const riccati_node *node, const double *r, int rows
 INLINE void sweep_back(solver *s, unsigned k, int rows, int first_eliminated, double *r)
 {
     riccati_node *node = &s->backend.riccati[k];
-    double defect[N_STATES], slope[N_VARIABLES];
+    double defect[N_STATES], gradient[N_VARIABLES];
     UNROLL for (int i = 0; i < N_STATES; i++) defect[i] = AT(s, k, defect[i]);
-    cost_to_go_slope(node + 1, r, rows, N_STATES, defect, slope);
+    cost_to_go_gradient(node + 1, r, rows, N_STATES, defect, gradient);
     UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) {
         r[c] = CONDENSED(s, k, gradient[c]);
-        if (c >= N_STATES && c < rows) r[c] += slope[c];
+        if (c >= N_STATES && c < rows) r[c] += gradient[c];
     }
     UNROLL for (int i = 0; i < N_STATES; i++) {
         UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-            if (couples(i, c)) r[c] += AT(s, k, transition[i][c]) * slope[i];
+            if (couples(i, c)) r[c] += AT(s, k, transition[i][c]) * gradient[i];
     }
     UNROLL for (int j = N_VARIABLES - 1; j >= first_eliminated; j--) {
         UNROLL for (int c = 0; c < j; c++) r[c] -= node->m[j][c] * r[j];
@@ -101,7 +98,7 @@ INLINE void sweep_forward(solver *s, unsigned k, int first_eliminated, int colum
     }
     UNROLL for (int i = 0; i < N_STATES; i++) x[i] = next[i];
     if (columns == 0) return;
-    cost_to_go_slope(node + 1, node[1].r, N_STATES, columns, x, costate);
+    cost_to_go_gradient(node + 1, node[1].r, N_STATES, columns, x, costate);
     UNROLL for (int i = 0; i < N_STATES; i++) AT(s, k, step.costate[i]) = costate[i];
 }
 
@@ -117,7 +114,7 @@ static void solve_riccati(solver *s, bool with_costates)
     if (last > 0) sweep_back(s, 0, N_STATES, given, r);
 
     UNROLL for (int i = 0; i < given; i++)
-        x[i] = s->origin[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]);
+        x[i] = s->initial_point[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]);
     if (last > 0) sweep_forward(s, 0, given, N_STATES, x);
     for (int k = 1; k < last && with_costates; k++) sweep_forward(s, k, N_STATES, N_STATES, x);
     for (int k = 1; k < last && !with_costates; k++) sweep_forward(s, k, N_STATES, 0, x);

@@ -1,20 +1,12 @@
 /* Where the iteration starts, and what is tried when it stalls. */
 
-#define COLD_BARRIER 0.1
-#define COLD_MARGIN 1e-2
-#define WARM_BARRIER 1e-5
-#define WARM_MARGIN 1e-4
-#define MOST_RESTORATIONS 4
-/* A violation that cannot be brought below this is infeasibility. */
-#define FEASIBLE_ENOUGH 1e-6
-
 static bool backend_create(solver *s) { return s != NULL; }
 static void backend_destroy(solver *s) { (void)s; }
 
 /* Evaluates the iterate and gives it slacks and duals. False if it cannot be evaluated. */
 static bool begin(solver *s, double barrier, double margin, bool fresh)
 {
-    s->at.finite = false;
+    s->residuals.finite = false;
     s->backend.regularization = 0;
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         UNROLL for (int i = 0; i < N_STATES; i++) b->now.costate[i] = fresh ? ZERO : b->now.costate[i];
@@ -22,20 +14,21 @@ static bool begin(solver *s, double barrier, double margin, bool fresh)
     }
     if (!linearize(s, true)) return false;
     center_rows(s, barrier, margin, fresh);
-    measure(s);
-    return s->at.finite;
+    compute_residuals(s);
+    return s->residuals.finite;
 }
 
-/* Minimises the squared violation of the rows, subject to the dynamics and the firm bounds. */
+/* Minimises the squared violation of the rows, subject to the dynamics and the bounds of the inputs. */
 static outcome restore_feasibility(solver *s, double barrier)
 {
-    const double enough = larger(FEASIBLE_ENOUGH, 1e-3 * smaller(1, s->at.violation));
-    const settings how = {.tolerance = 1e-10, .enough_feasibility = enough, .most_iterations = 200};
+    const double enough = larger(FEASIBLE_ENOUGH, RESTORED_SHARE * smaller(1, s->residuals.violation));
+    const settings how = {.tolerance = RESTORATION_TOLERANCE, .enough_feasibility = enough,
+                          .most_iterations = MOST_RESTORATION_ITERATIONS};
     s->cost_weight = 0;
     s->elasticity = 1;
-    push_inside(s, 1e-3, N_STATES - N_FREE);
+    push_inside(s, RESTORATION_MARGIN, N_STATES - N_FREE);
     simulate(s, INTERVALS);
-    const outcome result = begin(s, barrier, 1e-3, true) ? iterate_from(s, how) : STALLED;
+    const outcome result = begin(s, barrier, RESTORATION_MARGIN, true) ? iterate_from(s, how) : STALLED;
     s->cost_weight = 1;
     s->elasticity = 0;
     return result;
@@ -68,24 +61,24 @@ static status solve_cold(solver *s, attempt plan)
         const bool skipped = plan.feasible_first && round == 0;
         outcome result = skipped ? STALLED : iterate_from(s, how);
         if (result == CONVERGED) return STATUS(OK);
-        if (result == DIVERGING && s->at.primal < 1e-3 * s->at.largest_variable) return STATUS(UNBOUNDED);
+        if (result == DIVERGING && s->residuals.primal < UNBOUNDED_GAP * s->residuals.largest_variable) return STATUS(UNBOUNDED);
         if (result != SPENT && round < plan.restorations)
-            result = restore_feasibility(s, skipped ? 1 : 1e-3);
+            result = restore_feasibility(s, skipped ? CENTERING_BARRIER : RESTORATION_BARRIER);
         if (result == SPENT) return STATUS(BUDGET_SPENT);
-        if (result == CONVERGED && s->at.violation > FEASIBLE_ENOUGH) return STATUS(INFEASIBLE);
+        if (result == CONVERGED && s->residuals.violation > FEASIBLE_ENOUGH) return STATUS(INFEASIBLE);
         if (result != FEASIBLE && result != CONVERGED) return STATUS(NOT_CONVERGED);
         how.adaptive = false;
-        if (!begin(s, 1e-2, 1e-4, true)) return STATUS(NOT_CONVERGED);
+        if (!begin(s, RESUMED_BARRIER, WARM_MARGIN, true)) return STATUS(NOT_CONVERGED);
     }
 }
 
 static status backend_solve(solver *s, bool warm)
 {
     if (warm) {
-        place_origin(s);
+        place_initial_point(s);
         push_inside(s, WARM_MARGIN, 0);
         if (begin(s, WARM_BARRIER, WARM_MARGIN, false)) {
-            const settings how = {.adaptive = true, .tolerance = TOLERANCE, .most_iterations = 50};
+            const settings how = {.adaptive = true, .tolerance = TOLERANCE, .most_iterations = MOST_WARM_ITERATIONS};
             const outcome result = iterate_from(s, how);
             if (result == CONVERGED) return STATUS(OK);
             if (result == SPENT) return STATUS(BUDGET_SPENT);

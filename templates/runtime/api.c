@@ -5,7 +5,7 @@
 
 typedef char workspace_is_large_enough[sizeof(solver) + sizeof(vec) <= CONSTANT(WORKSPACE_BYTES) ? 1 : -1];
 
-static bool is_live(const solver *s) { return s && (uintptr_t)s % sizeof(vec) == 0 && s->seal == SEAL; }
+static bool is_live(const solver *s) { return s && (uintptr_t)s % sizeof(vec) == 0 && s->magic == MAGIC; }
 
 static status finite_or_not(double value) { return isfinite(value) ? STATUS(OK) : STATUS(NOT_FINITE); }
 
@@ -42,7 +42,7 @@ solver *API(create)(void *workspace, size_t bytes)
         AT(s, k, length) = k < INTERVALS ? NODE_CLOCK(node + 1) - NODE_CLOCK(node) : 0;
     }
     if (!backend_create(s)) return NULL;
-    s->seal = SEAL;
+    s->magic = MAGIC;
     API(reset)(s);
     return s;
 }
@@ -51,7 +51,7 @@ void API(destroy)(solver *s)
 {
     if (!is_live(s)) return;
     backend_destroy(s);
-    s->seal = 0;
+    s->magic = 0;
 }
 
 status API(restore_defaults)(solver *s)
@@ -71,6 +71,7 @@ status API(restore_defaults)(solver *s)
     }
     s->start_time = s->time_limit = 0;
     s->max_iterations = 0;
+    s->trace = NULL;
     s->prepared = false;
     return STATUS(OK);
 }
@@ -145,6 +146,14 @@ status API(set_budget)(solver *s, int max_iterations, double max_seconds)
     REQUIRE(max_iterations >= 0 && max_seconds >= 0);
     s->max_iterations = max_iterations;
     s->time_limit = max_seconds;
+    return STATUS(OK);
+}
+
+status API(set_trace)(solver *s, API(trace) *callback, void *context)
+{
+    CHECK_HANDLE(s);
+    s->trace = callback;
+    s->trace_context = context;
     return STATUS(OK);
 }
 

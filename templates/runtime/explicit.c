@@ -19,7 +19,7 @@ INLINE void unpack_values(point *at, sensitivities moving)
     }
 }
 
-static bool cross_interval(solver *s, block *b)
+static bool linearize_interval(solver *s, block *b)
 {
     const vec h = b->length * (1.0 / steps_of(b));
     const sensitivities end = s->scratch.end;
@@ -45,7 +45,7 @@ static bool cross_interval(solver *s, block *b)
         const vec weight = h * STAGE_WEIGHT[stage], reach = h * NEXT_STAGE[stage];
         UNROLL for (int i = 0; i <= N_DIFFERENTIAL; i++) {
             vec rate[N_COLUMNS];
-            chain_row(RATE_PATTERN, i, at->rate_slope, moving, rate);
+            chain_row(RATE_PATTERN, i, at->rate_jacobian, moving, rate);
             rate[CORRECTION] += at->rate[i];
             UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) {
                 if (i < N_DIFFERENTIAL && c != CORRECTION && !has_column(columns_of(i), c)) continue;
@@ -60,18 +60,18 @@ static bool cross_interval(solver *s, block *b)
     return true;
 }
 
-/* Like `cross_interval` without derivatives or terms. Each stage starts from the one before. */
-static bool advance_interval(solver *s, block *b)
+/* Like `linearize_interval` without derivatives or terms. Each stage starts from the one before. */
+static bool integrate_interval(solver *s, block *b)
 {
     const vec h = b->length * (1.0 / steps_of(b));
     point *at = open_point(s, b, 0, b->clock);
     vec start[N_DIFFERENTIAL], step[N_INTERNAL];
-    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) start[i] = b->following[i] = b->now.v[i];
+    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) start[i] = b->next_state[i] = b->now.v[i];
     for (int index = 0; index < N_POINTS; index++) {
         const int stage = index % 4;
         vec *y = &b->now.w[index * N_INTERNAL];
         UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++)
-            if (stage == 0) at->q[i] = start[i] = b->following[i];
+            if (stage == 0) at->q[i] = start[i] = b->next_state[i];
         UNROLL for (int i = 0; i < N_INTERNAL; i++)
             if (index > 0) y[i] = y[i - N_INTERNAL];
         if (index >= points_of(b)) continue;
@@ -84,8 +84,8 @@ static bool advance_interval(solver *s, block *b)
             vec rate = at->rate[i];
             UNROLL for (int e = p.start[i]; e < p.split[i]; e++)
                 if (p.column[e] >= N_DIFFERENTIAL)
-                    rate += at->rate_slope[e] * step[p.column[e] - N_DIFFERENTIAL];
-            b->following[i] += h * STAGE_WEIGHT[stage] * rate;
+                    rate += at->rate_jacobian[e] * step[p.column[e] - N_DIFFERENTIAL];
+            b->next_state[i] += h * STAGE_WEIGHT[stage] * rate;
             at->q[i] = start[i] + h * NEXT_STAGE[stage] * rate;
         }
     }
@@ -93,7 +93,7 @@ static bool advance_interval(solver *s, block *b)
 }
 
 /* Runs the stages backwards to find their multipliers, and adds their curvature. */
-static void add_interval_curvature(solver *s, const block *b)
+static void add_interval_hessian(solver *s, const block *b)
 {
     const vec h = b->length * (1.0 / steps_of(b));
     vec after_step[N_DIFFERENTIAL], before_step[N_DIFFERENTIAL], gradient[N_MOVING];
@@ -108,9 +108,9 @@ static void add_interval_curvature(solver *s, const block *b)
             weights[i] = span * (STAGE_WEIGHT[stage] * after_step[i] + NEXT_STAGE[stage] * gradient[i]);
         weights[N_DIFFERENTIAL] = span * (STAGE_WEIGHT[stage] * s->cost_weight);
         UNROLL for (int i = 0; i < N_MOVING; i++) gradient[i] = ZERO;
-        if (index == 0) pull_back_terms(s, b, 0, false, gradient);
-        if (index == CLOSING_POINT) pull_back_terms(s, b, index, true, gradient);
-        pull_back(s, b, index, weights, gradient);
+        if (index == 0) adjoint_of_terms(s, b, 0, false, gradient);
+        if (index == CLOSING_POINT) adjoint_of_terms(s, b, index, true, gradient);
+        adjoint_of_point(s, b, index, weights, gradient);
         UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
             before_step[i] += gradient[i];
             if (stage == 0) after_step[i] = before_step[i];

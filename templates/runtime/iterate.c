@@ -1,9 +1,5 @@
 /* Ways to change the iterate: guesses, simulation and steps. */
 
-#define CONVERGED_NEWTON 1e-7 /* The error left after such a step is near its square. */
-/* Lifted Newton leaves a correction of this size for the next iteration to finish. */
-#define USUAL_NEWTON (NESTED ? CONVERGED_NEWTON : 0.05)
-
 /* Makes the lanes past the last interval follow it: they share its controls and its end. */
 static void repeat_last_node(solver *s)
 {
@@ -18,11 +14,11 @@ static void repeat_last_node(solver *s)
     }
 }
 
-static void place_origin(solver *s)
+static void place_initial_point(solver *s)
 {
     for (int i = 0; i < N_STATES - N_FREE; i++)
-        AT(s, 0, now.v[i]) = s->origin[i < N_DIFFERENTIAL ? i : N_INTERNAL + i];
-    for (int i = 0; i < N_INTERNAL; i++) AT(s, 0, now.w[i]) = s->origin[N_DIFFERENTIAL + i];
+        AT(s, 0, now.v[i]) = s->initial_point[i < N_DIFFERENTIAL ? i : N_INTERNAL + i];
+    for (int i = 0; i < N_INTERNAL; i++) AT(s, 0, now.w[i]) = s->initial_point[N_DIFFERENTIAL + i];
 }
 
 /* Moves bounded variables at least `margin` inside, or that share of a narrower range. */
@@ -40,68 +36,68 @@ static void push_inside(solver *s, double margin, int first_variable)
     repeat_last_node(s);
 }
 
-/* The origin held at every node, with no multipliers. The controls are the nominal ones, or the
+/* The initial point held at every node, with no multipliers. The controls are the nominal ones, or the
  * user's own guess. */
 static void guess_constant(solver *s, bool own)
 {
     iterate *guess = &s->scratch.single.now;
     memset(guess, 0, sizeof *guess);
     for (int c = 0; c < N_VARIABLES; c++)
-        guess->v[c] = splat(c < N_DIFFERENTIAL ? s->origin[c] : (own ? GUESSED : NOMINAL)[N_INTERNAL + c]);
+        guess->v[c] = splat(c < N_DIFFERENTIAL ? s->initial_point[c] : (own ? GUESSED : NOMINAL)[N_INTERNAL + c]);
     for (int i = 0; i < N_HELD; i++) guess->v[N_DIFFERENTIAL + i] = guess->v[HELD_SOURCE[i]];
-    for (int i = 0; i < N_UNKNOWNS; i++) guess->w[i] = splat(s->origin[source_of_unknown(i)]);
+    for (int i = 0; i < N_UNKNOWNS; i++) guess->w[i] = splat(s->initial_point[source_of_unknown(i)]);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->now = *guess;
-    place_origin(s);
+    place_initial_point(s);
 }
 
-static bool crossed_to_finite_end(solver *s, block *single)
+static bool reaches_finite_end(solver *s, block *single)
 {
-    if (!advance_interval(s, single)) return false;
+    if (!integrate_interval(s, single)) return false;
     vec sum = ZERO;
-    for (int i = 0; i < N_DIFFERENTIAL; i++) sum += single->following[i];
+    for (int i = 0; i < N_DIFFERENTIAL; i++) sum += single->next_state[i];
     return isfinite(LANE(sum, 0));
 }
 
 /* Solves for the unknowns of `single` from the point `moving`; if that fails, by lengthening the
  * interval from almost nothing. */
-static bool cross_from(solver *s, block *single, const vec *moving)
+static bool integrate_from(solver *s, block *single, const vec *moving)
 {
     const vec length = single->length;
     for (int i = 0; i < N_UNKNOWNS; i++) single->now.w[i] = moving[source_of_unknown(i)];
-    if (crossed_to_finite_end(s, single)) return true;
-    for (int i = 0; i < N_UNKNOWNS; i++) { /* A rate such as sqrt(A) has no slope at zero. */
+    if (reaches_finite_end(s, single)) return true;
+    for (int i = 0; i < N_UNKNOWNS; i++) {
         const vec value = moving[source_of_unknown(i)];
-        single->now.w[i] = choose(WHERE(value == 0.0), splat(1e-6), value);
+        single->now.w[i] = choose(WHERE(value == 0.0), splat(JUST_POSITIVE), value);
     }
-    for (int halvings = 24; halvings >= 0; halvings -= halvings > 4 ? 2 : 1) {
+    for (int halvings = MOST_HALVINGS; halvings >= 0; halvings -= halvings > SINGLE_HALVINGS ? 2 : 1) {
         single->length = length * ldexp(1, -halvings);
-        if (!crossed_to_finite_end(s, single)) return false;
+        if (!reaches_finite_end(s, single)) return false;
     }
     return true;
 }
 
-/* Integrates from the origin under the iterate's controls, across `intervals` intervals or as
+/* Integrates from the initial point under the iterate's controls, across `intervals` intervals or as
  * many as it can, and holds the state from there. True if it got that far. */
 static bool simulate(solver *s, int intervals)
 {
     block *single = &s->scratch.single;
     vec moving[N_MOVING];
     int k = 0;
-    place_origin(s);
-    for (int i = 0; i < N_MOVING; i++) moving[i] = splat(s->origin[i]);
+    place_initial_point(s);
+    for (int i = 0; i < N_MOVING; i++) moving[i] = splat(s->initial_point[i]);
     for (; k < intervals; k++) {
         single->node = splat(k);
         single->clock = splat(AT(s, k, clock));
         single->length = splat(AT(s, k, length));
         for (int i = 0; i < N_PARAMETERS; i++) single->p[i] = splat(AT(s, k, p[i]));
         for (int c = 0; c < N_VARIABLES; c++) single->now.v[c] = splat(AT(s, k, now.v[c]));
-        if (!cross_from(s, single, moving)) break;
+        if (!integrate_from(s, single, moving)) break;
         for (int i = 0; i < N_UNKNOWNS; i++) {
             AT(s, k, now.w[i]) = LANE(single->now.w[i], 0);
             moving[source_of_unknown(i)] = single->now.w[i];
         }
         for (int i = 0; i < N_DIFFERENTIAL; i++) {
-            moving[i] = single->following[i];
+            moving[i] = single->next_state[i];
             AT(s, k + 1, now.v[i]) = LANE(moving[i], 0);
         }
         for (int i = 0; i < N_HELD; i++)
@@ -126,7 +122,7 @@ INLINE void begin_step(block *b)
     b->base = b->now;
     for (int i = 0; i < unknowns_of(b); i++) {
         vec change = ZERO;
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) change += b->w_slope[i][c] * b->step.v[c];
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) change += b->w_sensitivity[i][c] * b->step.v[c];
         b->step.w[i] = change;
     }
 }
@@ -145,10 +141,10 @@ static void move(solver *s, double alpha, double dual_alpha)
         const int unknowns = unknowns_of(b);
         UNROLL for (int i = 0; i < N_UNKNOWNS; i++) {
             if (i == unknowns) break;
-            /* A prediction below zero would lead Newton's method to an unphysical root. */
+            /* A prediction below zero would run_ahead Newton's method to an unphysical root. */
             const vec w = base->w[i], predicted = w + alpha * step->w[i];
             const mask guarded = WHERE(w > 0.0) & WHERE(predicted < 0.0);
-            b->now.w[i] = POSITIVE[source_of_unknown(i)] ? choose(guarded, 0.1 * w, predicted) : predicted;
+            b->now.w[i] = POSITIVE[source_of_unknown(i)] ? choose(guarded, MOST_SHRINKAGE * w, predicted) : predicted;
         }
     }
 }

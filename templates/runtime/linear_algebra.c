@@ -13,7 +13,7 @@ INLINE void factor(int n, vec *restrict a)
     }
 }
 
-/* An infinite slope would make every Newton step zero, which looks like convergence. */
+/* An infinite derivative would make every Newton step zero, which looks like convergence. */
 INLINE bool has_infinite_pivot(int n, const vec *lu)
 {
     vec smallest = ONE;

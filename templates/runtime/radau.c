@@ -47,16 +47,16 @@ static void linearize_step(solver *s, const block *b, int step, sensitivities x,
             }
             newton[first + r] = gap;
             UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) right[r][c] = RADAU_ROW_SUM[i] * x[r][c];
-            scatter_row(RATE_PATTERN, r, at->rate_slope, -h, row + first, right[r]);
+            scatter_row(RATE_PATTERN, r, at->rate_jacobian, -h, row + first, right[r]);
         }
         UNROLL for (int r = 0; r < N_INTERNAL; r++) {
             const int place = N_DIFFERENTIAL + r;
             vec *row = &matrix[(first + place) * STEP_UNKNOWNS + first];
             newton[first + place] = -at->residual[r];
             UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) right[place][c] = ZERO;
-            scatter_row(RESIDUAL_PATTERN, r, at->residual_slope, ONE, row, right[place]);
+            scatter_row(RESIDUAL_PATTERN, r, at->residual_jacobian, ONE, row, right[place]);
             for (int c = 0; c < N_INTERNAL; c++)
-                row[N_DIFFERENTIAL + c] = at->internal_slope[r * N_INTERNAL + c];
+                row[N_DIFFERENTIAL + c] = at->internal_jacobian[r * N_INTERNAL + c];
         }
     }
 }
@@ -84,14 +84,14 @@ static bool take_step(solver *s, block *b, int step, sensitivities x)
     solve_columns(STEP_UNKNOWNS, factors_of(s, step), stages);
     for (int i = 0; i < STEP_UNKNOWNS; i++) {
         stages[i][CORRECTION] = newton[i];
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->w_slope[first + i][c] = stages[i][c];
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->w_sensitivity[first + i][c] = stages[i][c];
     }
 
     for (int i = 0; i < STAGES; i++) {
         const point *at = &s->scratch.points[1 + step * STAGES + i];
         const vec weight = b->length * (RADAU_WEIGHT[i] / STEPS);
         vec running[N_COLUMNS];
-        chain_row(RATE_PATTERN, N_DIFFERENTIAL, at->rate_slope, stages + i * N_MOVING, running);
+        chain_row(RATE_PATTERN, N_DIFFERENTIAL, at->rate_jacobian, stages + i * N_MOVING, running);
         running[CORRECTION] += at->rate[N_DIFFERENTIAL];
         UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) x[N_DIFFERENTIAL][c] += weight * running[c];
     }
@@ -103,7 +103,7 @@ static bool take_step(solver *s, block *b, int step, sensitivities x)
     return true;
 }
 
-static bool cross_interval(solver *s, block *b)
+static bool linearize_interval(solver *s, block *b)
 {
     const sensitivities node = sensitivities_of(s, 0), x = s->scratch.end;
     point *at = open_point(s, b, 0, b->clock);
@@ -123,8 +123,8 @@ static bool cross_interval(solver *s, block *b)
     return true;
 }
 
-/* Like `cross_interval` without derivatives or terms. The node's internal variables stay. */
-static bool advance_interval(solver *s, block *b)
+/* Like `linearize_interval` without derivatives or terms. The node's internal variables stay. */
+static bool integrate_interval(solver *s, block *b)
 {
     const sensitivities x = s->scratch.end;
     vec newton[STEP_UNKNOWNS];
@@ -134,12 +134,12 @@ static bool advance_interval(solver *s, block *b)
         for (int i = 0; i < STEP_UNKNOWNS && step > 0; i++) w[i] = w[i % N_MOVING - N_MOVING];
         if (!correct_step(s, b, step, x, w, newton)) return false;
         UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++)
-            b->following[r] = x[r][CORRECTION] = w[STEP_UNKNOWNS - N_MOVING + r];
+            b->next_state[r] = x[r][CORRECTION] = w[STEP_UNKNOWNS - N_MOVING + r];
     }
     return true;
 }
 
-static void add_interval_curvature(solver *s, const block *b)
+static void add_interval_hessian(solver *s, const block *b)
 {
     const vec h = b->length * (1.0 / STEPS);
     vec costate[N_DIFFERENTIAL], weights[N_MOVING + 1], m[STEP_UNKNOWNS];
@@ -150,7 +150,7 @@ static void add_interval_curvature(solver *s, const block *b)
         for (int i = 0; i < STEP_UNKNOWNS; i++) m[i] = ZERO;
         for (int i = 0; i < STAGES; i++)
             add_weighted_row(RATE_PATTERN, N_DIFFERENTIAL,
-                             s->scratch.points[1 + step * STAGES + i].rate_slope,
+                             s->scratch.points[1 + step * STAGES + i].rate_jacobian,
                              h * (RADAU_WEIGHT[i] * s->cost_weight), m + i * N_MOVING);
         UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
             m[STEP_UNKNOWNS - N_MOVING + r] += costate[r];
@@ -165,13 +165,13 @@ static void add_interval_curvature(solver *s, const block *b)
             }
             weights[N_DIFFERENTIAL] = h * (RADAU_WEIGHT[i] * s->cost_weight);
             UNROLL for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) weights[r + 1] = -m[i * N_MOVING + r];
-            add_model_curvature(s, b, 1 + step * STAGES + i, weights);
+            add_model_hessian(s, b, 1 + step * STAGES + i, weights);
         }
     }
 
     vec gradient[N_MOVING];
     UNROLL for (int i = 0; i < N_MOVING; i++) gradient[i] = weights[i] = ZERO;
     weights[N_MOVING] = ZERO;
-    pull_back_terms(s, b, 0, false, gradient);
-    if (N_INTERNAL > 0) pull_back(s, b, 0, weights, gradient);
+    adjoint_of_terms(s, b, 0, false, gradient);
+    if (N_INTERNAL > 0) adjoint_of_point(s, b, 0, weights, gradient);
 }

@@ -29,14 +29,14 @@ static void conclude(solver *s, status outcome)
 {
     /* Some budgets run out on an iterate that is of no use. */
     const bool finished = outcome == STATUS(OK) || outcome == STATUS(STEP_TAKEN);
-    s->warm = finished || (outcome == STATUS(BUDGET_SPENT) && s->at.finite);
+    s->warm = finished || (outcome == STATUS(BUDGET_SPENT) && s->residuals.finite);
     write_report(s, s->warm);
-    s->info.objective = s->at.finite ? s->at.cost * COST_SCALE : NAN;
-    s->info.residual = s->at.finite ? kkt_residual(s, 0) : NAN;
-    s->info.internal_residual = s->at.finite ? s->at.internal : NAN;
-    if (outcome == STATUS(INFEASIBLE)) accuse_worst_row(s);
-    if (outcome == STATUS(UNBOUNDED)) accuse_largest_variable(s);
-    if (outcome == STATUS(NOT_FINITE) && !accuse_undefined(s)) s->info.culprit = "the simulated trajectory";
+    s->info.objective = s->residuals.finite ? s->residuals.cost * COST_SCALE : NAN;
+    s->info.residual = s->residuals.finite ? kkt_residual(s, 0) : NAN;
+    s->info.internal_residual = s->residuals.finite ? s->residuals.internal : NAN;
+    if (outcome == STATUS(INFEASIBLE)) name_worst_constraint(s);
+    if (outcome == STATUS(UNBOUNDED)) name_largest_variable(s);
+    if (outcome == STATUS(NOT_FINITE) && !name_undefined(s)) s->info.culprit = "the simulated trajectory";
 }
 
 typedef enum { COLD, WARM, FEEDBACK } solve_kind;
@@ -46,7 +46,7 @@ static status run(solver *s, solve_kind kind)
     const bool prepared = s->prepared;
     s->began = seconds_now();
     s->prepared = false;
-    s->at.finite = false;
+    s->residuals.finite = false;
     clear_info(s);
     use_normal_mode(s);
 
@@ -55,9 +55,9 @@ static status run(solver *s, solve_kind kind)
     const char *bad_input = non_finite_input(s);
     if (bad_input) {
         s->info.culprit = bad_input;
-    } else if (!find_origin(s)) {
+    } else if (!find_initial_point(s)) {
         s->warm = false;
-        if (!accuse_undefined(s)) outcome = STATUS(NO_CONSISTENT_START);
+        if (!name_undefined(s)) outcome = STATUS(NO_CONSISTENT_START);
     } else {
         if (kind == FEEDBACK && prepared) {
             outcome = backend_feedback(s);

@@ -27,11 +27,11 @@ typedef struct {
     vec active[SIZE(N_ROWS)]; /* 1 where a row counts, else 0. */
 
     /* The model around `now`, with the unknowns w eliminated. */
-    vec following[N_STATES], transition[N_STATES][N_VARIABLES];
-    vec cost, cost_slope[N_VARIABLES];
-    vec general[SIZE(N_GENERAL)], general_slope[SIZE(N_GENERAL)][N_VARIABLES];
+    vec next_state[N_STATES], transition[N_STATES][N_VARIABLES];
+    vec cost, cost_gradient[N_VARIABLES];
+    vec general[SIZE(N_GENERAL)], general_jacobian[SIZE(N_GENERAL)][N_VARIABLES];
     vec hessian[N_VARIABLES][N_VARIABLES]; /* Of the Lagrangian; the upper triangle. */
-    vec w_slope[SIZE(N_UNKNOWNS)][N_VARIABLES];
+    vec w_sensitivity[SIZE(N_UNKNOWNS)][N_VARIABLES];
     vec correction; /* The size of the last Newton step on w. */
 
     /* The residuals of the optimality conditions. */
@@ -46,18 +46,18 @@ typedef struct {
     vec q[N_POINT], clock;
     vec rate[N_DIFFERENTIAL + 1]; /* The running cost comes last. */
     vec residual[SIZE(N_INTERNAL)];
-    vec rate_slope[SIZE(RATE_NONZEROS)];
-    vec residual_slope[SIZE(RESIDUAL_NONZEROS)];            /* Except in the internal variables. */
-    vec internal_slope[SIZE(N_INTERNAL * N_INTERNAL)];      /* In those: dense, then factored. */
+    vec rate_jacobian[SIZE(RATE_NONZEROS)];
+    vec residual_jacobian[SIZE(RESIDUAL_NONZEROS)];            /* Except in the internal variables. */
+    vec internal_jacobian[SIZE(N_INTERNAL * N_INTERNAL)];      /* In those: dense, then factored. */
 } point;
 
 /* Shared by all blocks; kept here because it can be too large for a stack. */
 typedef struct {
     point points[N_POINTS];
     vec sensitivity[(N_POINTS + 1) * N_MOVING][N_COLUMNS]; /* A stage also fills in the next. */
-    vec term[2][SIZE(N_TERMS)], term_slope[2][SIZE(TERM_NONZEROS)]; /* Opening and closing. */
+    vec term[2][SIZE(N_TERMS)], term_gradient[2][SIZE(TERM_NONZEROS)]; /* Opening and closing. */
     vec end[N_DIFFERENTIAL + 1][N_COLUMNS]; /* The differential variables, then the cost. */
-    vec curvature[SIZE(CURVATURE_NONZEROS)];
+    vec point_hessian[SIZE(HESSIAN_NONZEROS)];
     vec product[N_POINT][N_COLUMNS], hessian[N_VARIABLES][N_COLUMNS];
     vec factors[SIZE(N_FACTORS)];
     vec spill[SIZE(N_SPILLED)];
@@ -75,7 +75,7 @@ typedef struct {
     double violation;     /* The largest amount by which a row is broken. */
     double largest_variable, largest_multiplier;
     bool finite;
-} measures;
+} residuals;
 
 typedef struct API(solver) solver;
 typedef API(status) status;
@@ -83,7 +83,7 @@ typedef API(status) status;
 #include BACKEND_HEADER
 
 struct API(solver) {
-    uint64_t seal; /* Marks a live handle of this very solver. */
+    uint64_t magic; /* Marks a live handle of this very solver. */
 
     /* The user's data, in the user's units. Parameters live in the blocks. */
     double initial[MODEL_STATES], previous[SIZE(MODEL_CONTROLS)], start_time;
@@ -92,17 +92,19 @@ struct API(solver) {
     double lower[SIZE(MODEL_LIMITS)], upper[SIZE(MODEL_LIMITS)];
     int max_iterations;
     double time_limit;
+    API(trace) *trace;
+    void *trace_context;
 
     /* Derived from it when a solve begins. */
-    double origin[N_POINT]; /* The consistent point at node 0. */
+    double initial_point[N_POINT]; /* The consistent point at node 0. */
     double bound[SIZE(N_ROWS)];
     double inequalities; /* How many count, over all nodes. */
-    double branch;       /* The sign of det(internal_slope) on the right branch, or 0. */
+    double branch;       /* The sign of det(internal_jacobian) on the right branch, or 0. */
 
     double cost_weight; /* 1, or 0 while only feasibility is sought. */
     double elasticity;  /* Above 0, a row may be broken at a quadratic price. */
     double newton_tolerance; /* Unknowns are corrected again while their step is above this. */
-    measures at;
+    residuals residuals;
 
     bool warm, reported, planned, prepared;
     double began, preparation;

@@ -16,27 +16,27 @@ INLINE void evaluate_terms(solver *s, block *b, int index, bool closing)
 {
     if (N_TERMS == 0) return;
     const point *at = &s->scratch.points[index];
-    vec *values = s->scratch.term[closing], *slopes = s->scratch.term_slope[closing];
-    term_slopes(at->q, b->p, &at->clock, values, slopes, s->scratch.spill);
+    vec *values = s->scratch.term[closing], *jacobian = s->scratch.term_gradient[closing];
+    term_gradients(at->q, b->p, &at->clock, values, jacobian, s->scratch.spill);
     UNROLL for (int t = 0; t < N_TERMS; t++) {
         if (TERMS[t].at_close != closing) continue;
         vec row[N_COLUMNS];
         const mask counts = term_counts(s, b, t);
-        chain_row(TERM_PATTERN, t, slopes, sensitivities_of(s, index), row);
+        chain_row(TERM_PATTERN, t, jacobian, sensitivities_of(s, index), row);
         const vec value = only(counts, values[t] + row[CORRECTION]);
         if (t < N_COSTS) {
             b->cost += value;
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->cost_slope[c] += only(counts, row[c]);
+            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->cost_gradient[c] += only(counts, row[c]);
         } else {
             b->general[t - N_COSTS] = value;
             UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-                b->general_slope[t - N_COSTS][c] = only(counts, row[c]);
+                b->general_jacobian[t - N_COSTS][c] = only(counts, row[c]);
         }
     }
 }
 
 /* Adds the terms' share of the Lagrangian's curvature, and of its gradient at the point. */
-INLINE void pull_back_terms(solver *s, const block *b, int index, bool closing, vec *gradient)
+INLINE void adjoint_of_terms(solver *s, const block *b, int index, bool closing, vec *gradient)
 {
     if (N_TERMS == 0) return;
     const point *at = &s->scratch.points[index];
@@ -49,9 +49,9 @@ INLINE void pull_back_terms(solver *s, const block *b, int index, bool closing, 
     UNROLL for (int t = 0; t < N_TERMS; t++) {
         UNROLL for (int e = TERM_PATTERN.start[t]; e < TERM_PATTERN.split[t]; e++)
             gradient[TERM_PATTERN.column[e]] +=
-                only(WHERE(weights[t] != 0.0), weights[t] * s->scratch.term_slope[closing][e]);
+                only(WHERE(weights[t] != 0.0), weights[t] * s->scratch.term_gradient[closing][e]);
     }
-    term_curvature(at->q, b->p, &at->clock, weights, s->scratch.curvature, s->scratch.spill);
-    add_congruence(TERM_CURVATURE_PATTERN, s->scratch.curvature, sensitivities_of(s, index),
+    term_hessian(at->q, b->p, &at->clock, weights, s->scratch.point_hessian, s->scratch.spill);
+    add_congruence(TERM_HESSIAN_PATTERN, s->scratch.point_hessian, sensitivities_of(s, index),
                    s->scratch.product, s->scratch.hessian);
 }

@@ -10,8 +10,8 @@ import codegen
 from codegen.backends.exchange import Request
 from codegen.backends.ipopt.engine import IpoptEngine
 from codegen.backends.ipopt.nlp import formulate
-from codegen.options import Options
-from codegen.pipeline import formulate as formulate_stages
+from codegen.builder.options import Options
+from codegen.builder.pipeline import formulate as formulate_stages
 from codegen.problems import enzyme
 from codegen.transcription.interval import discretize
 
@@ -156,7 +156,7 @@ def test_budgets(lifted):
 def test_ctrl_c_inside_ipopt_ends_the_program():
     script = """
 import os, signal, casadi as ca
-from codegen.model.ipopt import make_ipopt, run_ipopt
+from codegen.numerics.ipopt import make_ipopt, run_ipopt
 x = ca.SX.sym("x", 50)
 solver = make_ipopt({"x": x, "f": ca.sum1(ca.fabs(x - 0.3))}, {"ipopt.max_iter": 10**7})
 signal.signal(signal.SIGALRM, signal.default_int_handler)

@@ -10,8 +10,8 @@ import pytest
 
 from codegen.backends.c.kernels import kernel
 from codegen.backends.c.sources import render
-from codegen.errors import InputError
-from codegen.resources import TEMPLATES
+from codegen.support.errors import InputError
+from codegen.support.resources import TEMPLATES
 
 X = ca.SX.sym("x", 2)
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 2.0, 5e-324, 1e-308, 1e308, 709.9, -750, np.inf, -np.inf, np.nan]

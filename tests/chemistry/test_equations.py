@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from codegen.chemistry.equations import MAX_LENGTH, Equation, parse
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 NAMES = ["A", "CH2(S)", "α", "H+", "OH-", "1-butene", "1,3-butadiene", "Fe+++", "e-", "é_2", "*"]

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 
 import codegen
-from codegen.errors import ToolError
-from codegen.options import Options
-from codegen.pipeline import make_solver
+from codegen.builder.cached import make_solver
+from codegen.builder.options import Options
+from codegen.plots.comparison import plot_comparison
+from codegen.plots.solution import plot_solution
 from codegen.problems import enzyme
 from codegen.studies.compare import compare
-from codegen.studies.plots.comparison import plot_comparison
-from codegen.studies.plots.solution import plot_solution
+from codegen.support.errors import ToolError
 
 IPOPT = ("--backend", "ipopt")
 LIFTED = (*IPOPT, "--formulation", "lifted")

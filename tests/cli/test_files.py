@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from codegen.cli.files import check_csv, write_csv, write_plot
 from codegen.cli.terminal import duration, print_json, print_table
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 
 def read(path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.options import C_BACKENDS
+from codegen.backends.registry import C_BACKENDS
 from tests.generated.tools import (
     AWKWARD,
     C_TESTS,

@@ -4,9 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from codegen import Problem
-from codegen.errors import SimulationError
-from codegen.model.integration import ROUGH, Integrator
-from codegen.model.newton import find_root
+from codegen.model.integration import Integrator
+from codegen.numerics.integration import ROUGH
+from codegen.numerics.newton import find_root
+from codegen.support.errors import SimulationError
 
 
 def system(initial, rates):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 
 def tank(feed=0.0):

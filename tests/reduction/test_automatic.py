@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.errors import ReductionError
-from codegen.options import Options
-from codegen.pipeline import make_solver
-from codegen.studies.replay import replay_model
-from codegen.studies.survey import survey
+from codegen.builder.cached import make_solver
+from codegen.builder.options import Options
+from codegen.builder.reference import solve_reference
+from codegen.runtime.replay import replay_model
+from codegen.support.errors import ReductionError
 
 ROOT = Path(__file__).parents[2]
 
@@ -33,7 +33,7 @@ def test_the_reduced_solution_replays_at_the_full_optimum(file, intervals, extra
         pytest.importorskip(extra)
     model = runpy.run_path(str(ROOT / file))["problem"].freeze(intervals)
     model = replace(model, states=tuple(replace(state, fast=False) for state in model.states))
-    full = survey(model)  # IPOPT on the full model, and its controls integrated.
+    full = solve_reference(model)  # IPOPT on the full model, and its controls integrated.
     optimum = full.path.cost[-1] + full.path.evaluate(model, model.final)[0, -1]
 
     solution = make_solver(model, Options(formulation="lifted", backend="ipopt")).solve()

@@ -6,8 +6,8 @@ from scipy.linalg import null_space
 import codegen
 from codegen.model.probes import probe
 from codegen.reduction.conservation import conservation_laws, dependent_states
+from codegen.reduction.decomposition import decompose
 from codegen.reduction.split import combination_text
-from codegen.reduction.terms import decompose
 
 
 def laws_of(problem):

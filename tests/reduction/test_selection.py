@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.errors import ReductionError
 from codegen.model.probes import probe
 from codegen.reduction.selection import choose_split
+from codegen.support.errors import ReductionError
 
 ENZYME = [("S + E <=> C", 1e4, 5e3), ("C -> E + P", 1.0)]
 

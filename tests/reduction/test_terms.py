@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from codegen.reduction.terms import combine, decompose
+from codegen.reduction.decomposition import combine, decompose
 
 X = ca.SX.sym("x", 4)
 A, B, K, V = ca.vertsplit(X)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.errors import InputError
 from codegen.problems import hydrogen
+from codegen.support.errors import InputError
 
 
 def davis_skodje(g, marked="y"):

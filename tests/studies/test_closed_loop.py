@@ -9,8 +9,8 @@ from scipy.optimize import lsq_linear
 
 import codegen
 from codegen.cli.loading import load_problem
-from codegen.errors import InputError
 from codegen.problems.enzyme import problem as enzyme
+from codegen.support.errors import InputError
 
 KLATT_ENGELL = str(Path(__file__).parents[2] / "examples" / "klatt_engell.py")
 N, H, MOVE = 4, 0.5, 0.3

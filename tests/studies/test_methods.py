@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import codegen
+from codegen.backends.registry import C_BACKENDS
 from codegen.cli.loading import bundled_names
-from codegen.options import C_BACKENDS
 from codegen.problems import enzyme
 
 METHODS = ["qssa", "zdp2", "zdp3", "zdp2-slow", "lebiedz-unger"]

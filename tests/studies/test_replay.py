@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import codegen
+from codegen.builder.check import check_solution
 from codegen.problems.cstr import problem as cstr
-from codegen.studies.check import check_solution
 
 
 @pytest.fixture(scope="module")

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.errors import InputError, ToolError
 from codegen.problems.enzyme import problem as enzyme
-from codegen.runtime import parcel
+from codegen.runtime import serialized
+from codegen.support.errors import InputError, ToolError
 
 # CODEGEN_SWEEP_CASES=10000 gives the long run.
 CASES = int(os.environ.get("CODEGEN_SWEEP_CASES", 300))
@@ -149,11 +149,13 @@ def test_a_process_pool_also_when_it_breaks(solver, cases, serial, tmp_path, mon
 def test_another_machine_compiles_the_sources_once(backend, tmp_path, monkeypatch):
     built = codegen.build(enzyme, "lifted", backend)
     packed, compiled = pickle.dumps(built), []
-    compile_artifact = parcel.compile_artifact
+    compile_artifact = serialized.compile_artifact
     monkeypatch.setenv("CODEGEN_CACHE", str(tmp_path))
-    monkeypatch.setattr(parcel, "processor", lambda: ("another", ""))
+    monkeypatch.setattr(serialized, "processor", lambda: ("another", ""))
     monkeypatch.setattr(
-        parcel, "compile_artifact", lambda *given: compiled.append(1) or compile_artifact(*given)
+        serialized,
+        "compile_artifact",
+        lambda *given: compiled.append(1) or compile_artifact(*given),
     )
     for _ in range(2):
         arrived = pickle.loads(packed)

@@ -15,9 +15,9 @@ def empty_cache(tmp_path, monkeypatch):
 
 
 def store(entry, text):
-    with cache.workshop() as workshop:
-        cache.write_files(workshop / "new", {"lib/solver.so": text.encode()})
-        cache.commit(workshop / "new", entry, {"text": text})
+    with cache.staging() as staging:
+        cache.write_files(staging / "new", {"lib/solver.so": text.encode()})
+        cache.commit(staging / "new", entry, {"text": text})
 
 
 def test_keys_are_exact():
@@ -61,7 +61,7 @@ def test_ctrl_c_inside_ipopt_is_not_taken_for_a_failed_solve(ctrl_c):
     solver = ca.nlpsol("s", "ipopt", nlp, {"ipopt": quiet, "print_time": False})
     before = signal.signal(signal.SIGVTALRM, lambda *got: signal.getsignal(signal.SIGINT)(*got))
     try:
-        with pytest.raises(KeyboardInterrupt), cache.workshop():
+        with pytest.raises(KeyboardInterrupt), cache.staging():
             signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
             while signal.getitimer(signal.ITIMER_VIRTUAL)[0]:
                 solver(x0=1)

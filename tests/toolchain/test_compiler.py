@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from codegen.errors import ToolError
+from codegen.support.errors import ToolError
 from codegen.toolchain.cache import write_files
 from codegen.toolchain.compiler import compile_project, find_compiler
 

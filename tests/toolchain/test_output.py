@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 from codegen.toolchain import output
 from tests.generated.tools import contents
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import lsq_linear, minimize
 
 import codegen
-from codegen.options import BACKENDS
+from codegen.backends.registry import BACKENDS
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 GRID = np.array([0, 0.1, 0.25, 0.5, 0.6, 1.0, 1.3, 2.0])

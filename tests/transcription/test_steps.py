@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.options import Options
-from codegen.pipeline import formulate
+from codegen.builder.options import Options
+from codegen.builder.pipeline import formulate
 from codegen.transcription.tableaus import RK4, radau
 
 
@@ -31,7 +31,7 @@ def relaxing(rate):
 def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
     problem = relaxing(50)
     stages, _ = formulate(problem.freeze(), Options())
-    assert stages.steps > stages.late_steps >= 50 / 20 / 2.78
+    assert stages.discretization.steps > stages.discretization.late_steps >= 50 / 20 / 2.78
     reference = codegen.build(problem, "lifted", "ipopt").solve()
     assert codegen.replay(problem, reference).state_error < 5e-3
     for backend in ("embedded", "acados"):
@@ -68,7 +68,7 @@ def test_nonlinear_equilibria_of_very_different_speeds():
     tank.reaction("D -> B", 0.5)
     problem.add_rate("A", u)
     problem.minimize(running=u**2 - 2 * problem["D"])
-    assert formulate(problem.freeze(), Options())[0].relax_first
+    assert formulate(problem.freeze(), Options())[0].manifold.relax_first
     lifted, full = (codegen.build(problem, form).check for form in ("lifted", "full"))
     assert lifted.passed and full.passed
     assert lifted.replayed_objective == pytest.approx(full.replayed_objective, rel=1e-5)

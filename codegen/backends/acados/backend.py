@@ -7,36 +7,50 @@ import subprocess
 import sys
 from pathlib import Path
 
-from codegen.backends.acados.installation import Installation
+from codegen.backends.acados.installation import Installation, find_acados
 from codegen.backends.acados.ocp import Ocp
 from codegen.backends.acados.settings import LADDER, settings_file
-from codegen.backends.c.sources import Backend, SolverName, render
-from codegen.errors import ToolError
-from codegen.resources import Files
+from codegen.backends.c.sources import render, solver_files
+from codegen.backends.protocol import Backend, SolverName, Sources
+from codegen.support.errors import ToolError
+from codegen.support.resources import Files
 from codegen.toolchain.cache import read_files
 from codegen.transcription.stages import StageProblem
 
-_SOURCES = ("hand_over.c", "rescue.c", "quadratic_program.c", "sqp.c", "strategy.c")
 _RENDERED = ("CMakeLists.txt", "ocp.h")
 
 
-def acados_backend(
-    stages: StageProblem, name: SolverName, acados: Installation, workshop: Path
-) -> Backend:
-    """With the first settings of the ladder. `workshop` is a folder for temporary files."""
-    ocp = Ocp(stages)
-    files = _generate(ocp, f"{name.prefix}_ocp", acados, workshop / "acados_template")
-    context = {
-        "name": name,
-        "p": name.prefix,
-        "ocp": ocp,
-        "acados": acados,
-        "platform": platform,
-        "generated": [path for path in files if path.endswith(".c")],
-    }
-    files |= {file: render(f"acados/{file}", **context) for file in _RENDERED}
-    files["settings.c"] = settings_file(LADDER[0], stages)
-    return Backend(_SOURCES, files, start="a constant guess of the controls")
+class Acados(Backend):
+    name = "acados"
+
+    def emit(
+        self, stages: StageProblem, name: SolverName, home: Path | None, scratch: Path
+    ) -> Sources:
+        ocp, acados = Ocp(stages), find_acados(home)
+        own = _generate(ocp, f"{name.prefix}_ocp", acados, scratch / "acados_template")
+        context = {
+            "name": name,
+            "p": name.prefix,
+            "ocp": ocp,
+            "acados": acados,
+            "platform": platform,
+            "generated": [path for path in own if path.endswith(".c")],
+        }
+        own |= {file: render(f"acados/{file}", **context) for file in _RENDERED}
+        first, *others = (
+            {f"{name.folder}/settings.c": settings_file(rung, stages)} for rung in LADDER
+        )
+        files = solver_files(stages, name, own) | first
+        return Sources(files, start="a constant guess of the controls", variants=others)
+
+    def library_fingerprint(self, home: Path | None) -> str:
+        return find_acados(home).fingerprint()
+
+    def library_files(self, home: Path | None) -> Files:
+        return find_acados(home).files()
+
+    def cmake_options(self, home: Path | None) -> tuple[str, ...]:
+        return (f"-DCODEGEN_ACADOS_DIR={find_acados(home).root}",)
 
 
 def _generate(ocp: Ocp, name: str, acados: Installation, folder: Path) -> Files:

@@ -7,8 +7,8 @@ import platform
 from dataclasses import dataclass
 from pathlib import Path
 
-from codegen.errors import InputError, ToolError
-from codegen.resources import PACKAGE, Files
+from codegen.support.errors import InputError, ToolError
+from codegen.support.resources import PACKAGE, Files
 from codegen.toolchain.compiler import processor
 
 _HEADERS = ("acados", "acados_c", "blasfeo", "hpipm")

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.backends.acados.shape import Shape, overlap
-from codegen.model.model import column
+from codegen.numerics.arrays import column
 from codegen.transcription.stages import Term
 
 # Up to this many operations times variables, an interval is written out as straight code.
@@ -97,7 +97,7 @@ class Ocp(Shape):
 
     def _explicit_end(self, node: _Node, kind: Any) -> Any:
         """(differential, cost, clock) where the interval ends."""
-        steps, p = self.stages.steps, node.p
+        steps, p = self.stages.discretization.steps, node.p
         lengths = self.stages.step_lengths(p["clock"], p["length"])
         return self._step(kind).fold(steps)(
             ca.vertcat(node.differential, node.spent, p["clock"]),
@@ -151,7 +151,11 @@ class Ocp(Shape):
 
     def _step(self, kind: Any) -> ca.Function:
         """One Runge-Kutta step of (differential, cost, clock)."""
-        stages, tableau, nd = self.stages, self.stages.tableau, self.stages.n_differential
+        stages, tableau, nd = (
+            self.stages,
+            self.stages.discretization.tableau,
+            self.stages.n_differential,
+        )
         sizes = (stages.n_variables - nd, stages.parameters.numel(), 1)
         start, constants = kind.sym("start", nd + 2), kind.sym("constants", sum(sizes))
         anchors = kind.sym("anchors", 4 * self.anchor_size)

@@ -11,19 +11,19 @@ _MOST_BLOCK_CONTROLS = 16
 
 
 @dataclass(frozen=True)
-class Settings:
+class SqpSettings:
     condensed: bool  # Whether the QP merges several intervals into each of its stages.
-    first: str  # The attempt that a cold solve begins with: `manner` in templates/acados/bridge.h.
+    first: str  # The attempt that a cold solve begins with: `cold_start` in acados/bridge.h.
 
 
 LADDER = (
-    Settings(condensed=True, first="SIMULATED"),
-    Settings(condensed=True, first="HELD_STATE"),
-    Settings(condensed=False, first="CAREFUL"),
+    SqpSettings(condensed=True, first="SIMULATED"),
+    SqpSettings(condensed=True, first="HELD_STATE"),
+    SqpSettings(condensed=False, first="CAREFUL"),
 )
 
 
-def settings_file(settings: Settings, stages: StageProblem) -> bytes:
+def settings_file(settings: SqpSettings, stages: StageProblem) -> bytes:
     fitting = _MOST_BLOCK_CONTROLS // max(1, stages.controls.numel())
     block = max(1, min(_LONGEST_BLOCK, fitting)) if settings.condensed else 1
     qp_stages = -(-stages.model.intervals // block)

@@ -11,7 +11,7 @@ from typing import Any
 
 import casadi as ca
 
-from codegen.model.model import column
+from codegen.numerics.arrays import column
 from codegen.transcription.stages import Limit, StageProblem
 
 
@@ -21,7 +21,7 @@ class Shape:
 
     @property
     def implicit(self) -> bool:
-        return self.stages.tableau.implicit
+        return self.stages.discretization.tableau.implicit
 
     @property
     def n_controls(self) -> int:
@@ -51,7 +51,7 @@ class Shape:
     def n_points(self) -> int:
         """At how many points of an interval the internal variables are parameters."""
         stages = self.stages
-        return 1 if self.implicit else 4 * stages.steps + stages.has_closing_point
+        return 1 if self.implicit else 4 * stages.discretization.steps + stages.has_closing_point
 
     @property
     def general(self) -> list[Limit]:
@@ -81,7 +81,9 @@ class Shape:
 
         return {
             "intervals": last,
-            "radau": [stages.tableau.stages, stages.steps] if self.implicit else None,
+            "radau": [stages.discretization.tableau.stages, stages.discretization.steps]
+            if self.implicit
+            else None,
             "given": list(range(len(stages.model.free), self.n_states)),
             "boxes": {
                 "bx_0": list(range(self.n_states)),

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.backends.c.kernels import Kernel, kernel
-from codegen.model.model import column
+from codegen.numerics.arrays import column
 from codegen.transcription.stages import StageProblem, Term
 
 
@@ -43,56 +43,56 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
 
     rates = column([stages.rate, stages.running])
     equations = ca.cse(column([rates, stages.residual]))
-    slopes = ca.jacobian(equations, q)
-    residual_slopes = slopes[nd + 1 :, :]
-    outside = ca.horzcat(residual_slopes[:, :nd], ca.SX(n - nd, n - nd), residual_slopes[:, n:])
+    jacobian = ca.jacobian(equations, q)
+    residual_jacobian = jacobian[nd + 1 :, :]
+    outside = ca.horzcat(residual_jacobian[:, :nd], ca.SX(n - nd, n - nd), residual_jacobian[:, n:])
     weights = ca.SX.sym("weights", n + 1)
     model_outputs = {
         "rate": equations[: nd + 1, 0],
         "residual": equations[nd + 1 :, 0],
-        "rate_slope": nonzeros("RATE", slopes[: nd + 1, :]),
-        "residual_slope": nonzeros("RESIDUAL", outside),
-        "internal_slope": ca.vec(residual_slopes[:, nd:n].T),
+        "rate_jacobian": nonzeros("RATE", jacobian[: nd + 1, :]),
+        "residual_jacobian": nonzeros("RESIDUAL", outside),
+        "internal_jacobian": ca.vec(residual_jacobian[:, nd:n].T),
     }
-    curvature = nonzeros("MODEL_CURVATURE", _hessian(ca.dot(weights, equations), q))
+    hessian = nonzeros("MODEL_HESSIAN", _hessian(ca.dot(weights, equations), q))
 
     terms = [*stages.costs, *(limit for limit in stages.limits if limit.variable is None)]
     values = column(term.expression for term in terms)
     term_weights = ca.SX.sym("weights", len(terms))
-    term_curvature = ca.SX(q.numel(), q.numel())
+    term_hessian = ca.SX(q.numel(), q.numel())
     for i, term in enumerate(terms):  # A term may be NaN where its weight is zero.
         each = _hessian(term.expression, q)
         guarded = [
             ca.if_else(term_weights[i], term_weights[i] * entry, 0) for entry in each.nonzeros()
         ]
-        term_curvature += ca.SX(each.sparsity(), column(guarded))
+        term_hessian += ca.SX(each.sparsity(), column(guarded))
 
-    settling = (
-        ca.jacobian(column([stages.rate, stages.settling]), q[:n])
-        if stages.relaxing
+    relaxation = (
+        ca.jacobian(column([stages.rate, stages.manifold.relaxation]), q[:n])
+        if stages.manifold.n_fast
         else ca.SX(0, 0)
     )
-    start_inputs = dict(zip(("values", "given", "p"), stages.start.sx_in(), strict=True))
-    start_outputs = stages.start.call(list(start_inputs.values()))
+    start_inputs = dict(zip(("values", "given", "p"), stages.units.start.sx_in(), strict=True))
+    start_outputs = stages.units.start.call(list(start_inputs.values()))
     kernels = [
-        kernel("model_slopes", at_point, model_outputs),
-        kernel("model_curvature", at_point | {"weights": weights}, {"curvature": curvature}),
+        kernel("model_jacobians", at_point, model_outputs),
+        kernel("model_hessian", at_point | {"weights": weights}, {"hessian": hessian}),
         kernel(
-            "term_slopes",
+            "term_gradients",
             at_point,
-            {"term": values, "slope": nonzeros("TERM", ca.jacobian(values, q))},
+            {"term": values, "jacobian": nonzeros("TERM", ca.jacobian(values, q))},
         ),
         kernel(
-            "term_curvature",
+            "term_hessian",
             at_point | {"weights": term_weights},
-            {"curvature": nonzeros("TERM_CURVATURE", term_curvature)},
+            {"hessian": nonzeros("TERM_HESSIAN", term_hessian)},
         ),
         kernel(
-            "settling_slopes",
+            "relaxation_jacobian",
             at_point,
             {
-                "residual": stages.settling if stages.relaxing else column([]),
-                "slope": ca.vec(settling.T),
+                "residual": stages.manifold.relaxation if stages.manifold.n_fast else column([]),
+                "jacobian": ca.vec(relaxation.T),
             },
         ),
         kernel(
@@ -102,20 +102,20 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
                 zip(("differential", "internal", "further", "initial"), start_outputs, strict=True)
             ),
         ),
-        kernel("report_values", at_point, {"report": stages.report}),
+        kernel("report_values", at_point, {"report": stages.units.report}),
     ]
     used = {entry for pattern in patterns.values() for entry in pattern.column}
     inert = [int(c < nd and c not in used) for c in range(stages.n_variables + 1)]
-    return StageFunctions(kernels, patterns, _reach(stages, slopes), inert, terms)
+    return StageFunctions(kernels, patterns, _reach(stages, jacobian), inert, terms)
 
 
-def _reach(stages: StageProblem, slopes: ca.SX) -> list[int]:
+def _reach(stages: StageProblem, jacobian: ca.SX) -> list[int]:
     """From the transitive closure of which entry of a point depends on which."""
     nd, n = stages.n_differential, stages.n_moving
     direct = np.eye(stages.point.numel(), dtype=int)
-    direct[:n] |= np.delete(ca.DM(slopes.sparsity(), 1).full(), nd, axis=0).astype(int)
+    direct[:n] |= np.delete(ca.DM(jacobian.sparsity(), 1).full(), nd, axis=0).astype(int)
     # An internal equation need not hold the variable of its own row, so such ones are all coupled.
-    if not all(slopes.sparsity().has_nz(i + 1, i) for i in range(nd, n)):
+    if not all(jacobian.sparsity().has_nz(i + 1, i) for i in range(nd, n)):
         direct[nd:n, nd:n] = 1
     for _ in range(n.bit_length()):
         direct = np.minimum(direct @ direct, 1)

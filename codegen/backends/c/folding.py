@@ -27,7 +27,7 @@ class Value:
     base: str = _ONE
 
 
-class Program:
+class StraightLineCode:
     def __init__(self) -> None:
         self._statements: list[Statement] = []
         self._known: dict[tuple[str, ...], str] = {}

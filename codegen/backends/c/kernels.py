@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from codegen.backends.c.folding import Program, Statement, Value
-from codegen.errors import InputError
-from codegen.model.model import column
+from codegen.backends.c.folding import Statement, StraightLineCode, Value
+from codegen.numerics.arrays import column
+from codegen.support.errors import InputError
 
 # Compile time grows faster than a function's length, so long ones are cut into parts.
 _PART_LENGTH = 600
@@ -15,14 +15,14 @@ _INLINED_LENGTH = 120
 
 _ARITHMETIC: dict[int, Callable[..., Value]] = {
     ca.OP_ASSIGN: lambda _, a: a,
-    ca.OP_ADD: Program.plus,
+    ca.OP_ADD: StraightLineCode.plus,
     ca.OP_SUB: lambda p, a, b: p.plus(a, p.times(Value(-1.0), b)),
-    ca.OP_MUL: Program.times,
+    ca.OP_MUL: StraightLineCode.times,
     ca.OP_DIV: lambda p, a, b: p.times(a, p.inverse(b)),
     ca.OP_NEG: lambda p, a: p.times(Value(-1.0), a),
     ca.OP_SQ: lambda p, a: p.times(a, a),
     ca.OP_TWICE: lambda p, a: p.times(Value(2.0), a),
-    ca.OP_INV: Program.inverse,
+    ca.OP_INV: StraightLineCode.inverse,
 }
 _LIBM = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf floor ceil log1p expm1"
 _OPERATIONS = {
@@ -74,7 +74,7 @@ def kernel(name: str, inputs: dict[str, ca.SX], outputs: dict[str, ca.SX]) -> Ke
 
 
 def _statements(function: ca.Function, inputs: list[str], outputs: list[str]) -> list[Statement]:
-    program = Program()
+    program = StraightLineCode()
     held: dict[int, Value] = {}  # What each of CasADi's work variables holds.
     for i in range(function.n_instructions()):
         operation = function.instruction_id(i)

@@ -1,7 +1,6 @@
 """The files of one solver, and of the CMake project around any number of them."""
 
 import hashlib
-from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -11,8 +10,9 @@ import numpy as np
 from codegen.backends.c import tables, text
 from codegen.backends.c.derivatives import stage_functions
 from codegen.backends.exchange import STATUS_TEXT
+from codegen.backends.protocol import SolverName
 from codegen.model.model import names
-from codegen.resources import TEMPLATES, Files
+from codegen.support.resources import TEMPLATES, Files
 from codegen.transcription.stages import StageProblem
 
 _SOLVER_FILES = (
@@ -24,30 +24,6 @@ _SOLVER_FILES = (
     "control_loop.c",
     "bench.c",
 )
-
-
-@dataclass(frozen=True)
-class SolverName:
-    project: str
-    formulation: str
-    backend: str
-
-    @property
-    def folder(self) -> str:
-        return f"{self.formulation}_{self.backend}"
-
-    @property
-    def prefix(self) -> str:
-        return f"{self.project}_{self.folder}"
-
-
-@dataclass(frozen=True)
-class Backend:
-    """What a back end adds to the shared runtime. Its C lies in templates/<its name>/."""
-
-    sources: tuple[str, ...]  # Included into solver.c, in this order.
-    files: Files = field(default_factory=dict)  # Further files for the solver's own folder.
-    start: str = "a constant guess"  # What a cold start begins from.
 
 
 @cache
@@ -69,7 +45,8 @@ def render(template: str, **context: Any) -> bytes:
     return _environment().get_template(f"{template}.j2").render(context).encode()
 
 
-def solver_files(stages: StageProblem, name: SolverName, backend: Backend) -> Files:
+def solver_files(stages: StageProblem, name: SolverName, further: Files | None = None) -> Files:
+    """`further` files go into the solver's own folder, and replace those of the same name."""
     model, functions = stages.model, stage_functions(stages)
     sizes = tables.sizes(stages, functions)
     bounded = names(model.bounds)
@@ -79,7 +56,6 @@ def solver_files(stages: StageProblem, name: SolverName, backend: Backend) -> Fi
         "name": name,
         "p": name.prefix,
         "P": name.prefix.upper(),
-        "backend": backend,
         "model": model,
         "stages": stages,
         "functions": functions,
@@ -87,9 +63,11 @@ def solver_files(stages: StageProblem, name: SolverName, backend: Backend) -> Fi
         "rows": tables.rows(stages),
         "workspace_bytes": tables.workspace_bytes(sizes),
         "statuses": STATUS_TEXT,
-        "seal": hashlib.sha256(name.prefix.encode()).hexdigest()[:16],
+        "magic": hashlib.sha256(name.prefix.encode()).hexdigest()[:16],
         "grid": None if uniform else model.grid,
-        "radau_inverse": np.linalg.inv(stages.tableau.a) if stages.tableau.implicit else None,
+        "radau_inverse": np.linalg.inv(stages.discretization.tableau.a)
+        if stages.discretization.tableau.implicit
+        else None,
         "parameter_values": [value for item in model.parameters for value in item.values],
         "parameter_starts": np.cumsum([0, *(len(item.values) for item in model.parameters)]),
         "previous": [np.nan if item.previous is None else item.previous for item in model.controls],
@@ -104,7 +82,7 @@ def solver_files(stages: StageProblem, name: SolverName, backend: Backend) -> Fi
     }
     files = {file: render(f"solver/{file}", **context) for file in _SOLVER_FILES}
     files[f"include/{name.prefix}.h"] = render("solver/public.h", **context)
-    own = {f"{name.folder}/{path}": data for path, data in (files | backend.files).items()}
+    own = {f"{name.folder}/{path}": data for path, data in (files | (further or {})).items()}
     return own | _plain_c("runtime") | _plain_c(name.backend)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from codegen.backends.c.derivatives import StageFunctions
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 from codegen.transcription.stages import EARLY_INTERVALS, Limit, StageProblem
 
 MAX_WORKSPACE_BYTES = 2**31 - 2**27  # Static data must stay below 2 GiB.
@@ -38,7 +38,7 @@ def rows(stages: StageProblem) -> list[Row]:
 
 
 def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
-    model, tableau, steps = stages.model, stages.tableau, stages.steps
+    model, tableau, steps = stages.model, stages.discretization.tableau, stages.discretization.steps
     ny, moving, nv = stages.n_internal, stages.n_moving, stages.n_variables
     nonzeros = {name: len(pattern.column) for name, pattern in functions.patterns.items()}
     points = steps * tableau.stages + (tableau.implicit or stages.has_closing_point)
@@ -52,7 +52,7 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "MODEL_LIMITS": len(model.limits),
         "N_DIFFERENTIAL": stages.n_differential,
         "N_INTERNAL": ny,
-        "N_RELAXING": stages.relaxing,
+        "N_RELAXING": stages.manifold.n_fast,
         "N_HELD": len(stages.held_source),
         "N_FREE": len(model.free),
         "N_STATES": stages.n_states,
@@ -67,7 +67,7 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "N_ROWS": len(rows(stages)),
         "N_REPORTED": len(model.reported),
         "STEPS": steps,
-        "LATE_STEPS": stages.late_steps or steps,
+        "LATE_STEPS": stages.discretization.late_steps or steps,
         "EARLY_INTERVALS": EARLY_INTERVALS,
         "STAGES": tableau.stages,
         "IMPLICIT": int(tableau.implicit),
@@ -78,12 +78,12 @@ def sizes(stages: StageProblem, functions: StageFunctions) -> dict[str, int]:
         "RATE_NONZEROS": nonzeros["RATE"],
         "RESIDUAL_NONZEROS": nonzeros["RESIDUAL"],
         "TERM_NONZEROS": nonzeros["TERM"],
-        "CURVATURE_NONZEROS": max(nonzeros["MODEL_CURVATURE"], nonzeros["TERM_CURVATURE"]),
-        "NESTED": int(stages.nested or stages.relax_first),
-        "RELAX_FIRST": int(stages.relax_first),
+        "HESSIAN_NONZEROS": max(nonzeros["MODEL_HESSIAN"], nonzeros["TERM_HESSIAN"]),
+        "NESTED": int(stages.discretization.nested or stages.manifold.relax_first),
+        "RELAX_FIRST": int(stages.manifold.relax_first),
         "DEPENDS_ON_TIME": int(stages.depends_on_time),
-        "USUAL_BRANCH": stages.branch,
-        "SIMULATE_FIRST": int(stages.simulate_first),
+        "USUAL_BRANCH": stages.manifold.branch,
+        "SIMULATE_FIRST": int(stages.guess.simulate_first),
         "SMALL_MODEL": int(nv <= 8 and sum(nonzeros.values()) * (nv + 1) <= _SMALL_MODEL_WORK),
     }
 
@@ -111,7 +111,7 @@ def workspace_bytes(sizes: dict[str, int]) -> int:
         + 2 * (n["N_TERMS"] + n["TERM_NONZEROS"])
         + (nx + 1 + nv + n["N_POINT"]) * (nv + 1)
     )
-    scratch += n["CURVATURE_NONZEROS"] + n["N_FACTORS"] + n["N_SPILLED"] + block
+    scratch += n["HESSIAN_NONZEROS"] + n["N_FACTORS"] + n["N_SPILLED"] + block
     nodes = (n["INTERVALS"] // _WIDEST_LANES + 1) * _WIDEST_LANES
     scalars = 256 + 2 * (n["MODEL_STATES"] + n["MODEL_CONTROLS"] + n["MODEL_LIMITS"])
     scalars += n["MODEL_PARAMETERS"] + n["N_POINT"] + nr

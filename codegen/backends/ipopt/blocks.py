@@ -59,10 +59,10 @@ def derivatives(
         given = ca.reshape(lam_g[first : first + count * height, 0], height, count)
         first += count * height
 
-        (slopes,) = nodes.evaluate(span, [ca.densify(ca.gradient(block.cost, y))])
-        gradient += pick.T @ ca.vec(slopes)
-        (slopes,) = nodes.evaluate(span, [ca.jacobian(block.rows, y)])
-        jacobians.append(_diagonal(slopes, count) @ pick)
+        (derivative,) = nodes.evaluate(span, [ca.densify(ca.gradient(block.cost, y))])
+        gradient += pick.T @ ca.vec(derivative)
+        (derivative,) = nodes.evaluate(span, [ca.jacobian(block.rows, y)])
+        jacobians.append(_diagonal(derivative, count) @ pick)
         curvature = ca.hessian(weight * block.cost + ca.dot(multipliers, block.rows), y)[0]
         if curvature.nnz():
             (each,) = nodes.evaluate(span, [curvature], (weight, lam_f), (multipliers, given))

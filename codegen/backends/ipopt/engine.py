@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from codegen.backends.exchange import USABLE, Request, Result, Status
-from codegen.backends.ipopt.blame import blame
+from codegen.backends.exchange import USABLE, Iteration, Request, Result, Status
+from codegen.backends.ipopt.diagnosis import diagnose
 from codegen.backends.ipopt.inputs import Inputs, Preparer
 from codegen.backends.ipopt.run import Iterate, Outcome, Runner
-from codegen.model.model import Array
+from codegen.backends.ipopt.shift import shifted
 from codegen.transcription.interval import discretize
 from codegen.transcription.stages import StageProblem
 
@@ -69,6 +69,7 @@ class IpoptEngine:
 
     def _solve(self, inputs: Inputs, last: Iterate | None, began: float) -> Result:
         request, results, spent = inputs.request, [], 0
+        trace: list[Iteration] = []
         for guess, nested in self._attempts(inputs, last):
             if nested not in self._runners:
                 self._runners[nested] = Runner(self.stages, self._interval, nested)
@@ -77,6 +78,7 @@ class IpoptEngine:
             outcome = self._runners[nested](
                 inputs, guess, iterations, left if request.time_limit else None
             )
+            trace += [replace(row, iteration=spent + row.iteration) for row in outcome.trace]
             spent += outcome.iterations
             self.ipopt_seconds += outcome.seconds
             results.append(self._result(inputs, outcome))
@@ -85,11 +87,11 @@ class IpoptEngine:
                 self._last = replace(outcome.iterate, multipliers=kept)
                 break
         telling = min(results, key=lambda r: (r.status == Status.NOT_CONVERGED, r.status))
-        return replace(telling, iterations=spent)
+        return replace(telling, iterations=spent, trace=tuple(trace))
 
     def _attempts(self, inputs: Inputs, last: Iterate | None) -> Iterator[tuple[Iterate, bool]]:
         if inputs.request.warm and last:
-            yield _shifted(last) if inputs.request.shift else last, self.nested
+            yield shifted(last, inputs) if inputs.request.shift else last, self.nested
         nd, n = self.stages.n_differential, self.stages.n_moving
         for points in self._prepare.cold_guesses(inputs):
             ahead = np.hstack([points[:, 1:], points[:, -1:]])
@@ -115,14 +117,4 @@ class IpoptEngine:
             residual=outcome.residual,
             internal_residual=outcome.internal_residual,
         )
-        return blame(result, self._prepare, inputs, points)
-
-
-def _shifted(iterate: Iterate) -> Iterate:
-    """The multipliers change slowly along the horizon, so they stay where they are."""
-
-    def shift(table: Array, repeated: int) -> Array:
-        columns = np.minimum(np.arange(table.shape[1]) + 1, table.shape[1] - repeated)
-        return table[:, columns]
-
-    return Iterate(shift(iterate.variables, 1), shift(iterate.unknowns, 2), iterate.multipliers)
+        return diagnose(result, self._prepare, inputs, points)

@@ -7,10 +7,11 @@ import casadi as ca
 import numpy as np
 
 from codegen.backends.exchange import Request, Result, Status
-from codegen.backends.ipopt.start import Settler
-from codegen.errors import SimulationError
-from codegen.model.integration import ROUGH, Integrator, undefined_at
-from codegen.model.model import Array
+from codegen.backends.ipopt.start import ConsistentStart
+from codegen.model.integration import Integrator, undefined_at
+from codegen.numerics.arrays import Array
+from codegen.numerics.integration import ROUGH
+from codegen.support.errors import SimulationError
 from codegen.transcription.stages import Limit, StageProblem
 
 _MOST_GUESSED_NODES = 250
@@ -67,9 +68,9 @@ class Preparer:
     def __init__(self, stages: StageProblem) -> None:
         self.stages = stages
         self._nodes = stages.model.intervals + 1
-        self._settle = Settler(stages)
+        self._settle = ConsistentStart(stages)
         self._integrator = Integrator(stages.model, tolerances=ROUGH)
-        self._report = stages.function(stages.report)
+        self._report = stages.function(stages.units.report)
 
     def __call__(self, request: Request) -> Inputs | Result:
         """The inputs, or the result if there is nothing to solve."""
@@ -80,18 +81,18 @@ class Preparer:
         given = [index in request.initial for index in range(len(model.states))]
         values = np.array([request.initial.get(index, 0.0) for index in range(len(given))])
         x, y, further, initial = (
-            part.full().ravel() for part in stages.start(values, ca.DM(given), table[:, 0])
+            part.full().ravel() for part in stages.units.start(values, ca.DM(given), table[:, 0])
         )
         constant = np.append(further, request.start_time)
         parameters = np.vstack([table, np.tile(constant[:, None], self._nodes)])
 
-        origin = np.concatenate([x, y, stages.nominal[stages.n_moving :]])
+        origin = np.concatenate([x, y, stages.guess.nominal[stages.n_moving :]])
         known = np.zeros(len(model.controls))
         for index, control in enumerate(model.controls):
             previous = request.previous.get(index, control.previous)
             if previous is not None:
                 entry = stages.n_internal + stages.n_states + index
-                origin[entry], known[index] = previous / stages.scales[entry], 1
+                origin[entry], known[index] = previous / stages.units.scales[entry], 1
         held = [stages.n_internal + source for source in stages.held_source]
         origin[stages.n_moving :][: len(held)] = origin[held]
         point = self._settle(origin, parameters[:, 0])
@@ -105,7 +106,7 @@ class Preparer:
         elif (lower > upper).any():
             entry = int(np.argwhere(lower > upper)[0, 0])
             entry += stages.n_internal * (entry >= stages.n_differential)
-            status, culprit = Status.INFEASIBLE, f"the bound on {stages.labels[entry]}"
+            status, culprit = Status.INFEASIBLE, f"the bound on {stages.units.labels[entry]}"
         else:
             return inputs
         return Result(
@@ -129,7 +130,7 @@ class Preparer:
         """Points at all nodes: a simulation under the nominal inputs, then the first point held."""
         n = self.stages.n_moving
         constant = np.tile(
-            np.append(inputs.point[:n], self.stages.nominal[n:])[:, None], self._nodes
+            np.append(inputs.point[:n], self.stages.guess.nominal[n:])[:, None], self._nodes
         )
         yield self.simulate(inputs, constant, -(-self._nodes // _MOST_GUESSED_NODES))
         yield constant
@@ -148,10 +149,10 @@ class Preparer:
         except SimulationError:
             return points
         path = path.select(slice(1, None, 2))
-        x, y, _, _ = stages.start.map(len(path.times))(path.states, 1, table[:, 0])
+        x, y, _, _ = stages.units.start.map(len(path.times))(path.states, 1, table[:, 0])
         moving = np.vstack([x.full(), y.full().reshape(-1, len(path.times))])
-        first = stages.n_differential + stages.relaxing
-        moving[first:] = path.algebraics / stages.scales[first : stages.n_moving, None]
+        first = stages.n_differential + stages.manifold.n_fast
+        moving[first:] = path.algebraics / stages.units.scales[first : stages.n_moving, None]
         simulated = points.copy()
         simulated[: stages.n_moving, 1:] = [
             np.interp(times[0, 1:], path.times, row) for row in moving

@@ -7,13 +7,13 @@ import casadi as ca
 import numpy as np
 
 from codegen.backends.ipopt.blocks import Block, Nodes, derivatives, selection
-from codegen.model.model import Array, column
+from codegen.numerics.arrays import Array, column
 from codegen.transcription.interval import Interval
 from codegen.transcription.stages import Limit, StageProblem, Term
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class Nlp:
     """x = [states of all nodes, controls of all intervals, unknowns unless they are nested].
 
     p = [parameters of all nodes, a number for each unknown of each node, which moves count].
@@ -33,7 +33,7 @@ class Program:
         return np.concatenate([states.T.ravel(), controls.T.ravel(), unknowns.T[self.used.T]])
 
 
-def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Program:
+def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Nlp:
     model, n, nx, nv = stages.model, stages.model.intervals, stages.n_states, stages.n_variables
     places, used = _places(stages, interval, nested)
     x = ca.MX.sym("x", int(places.max()) + 1)
@@ -71,7 +71,7 @@ def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Program
         "f": ca.sum2(ca.horzcat(*costs)),
         "g": g + continuity @ x,
     }
-    return Program(
+    return Nlp(
         nlp=nlp,
         derivatives={} if nested else derivatives(nlp, blocks, nodes, places, continuity),
         rows=rows,
@@ -84,7 +84,7 @@ def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Program
 def _places(
     stages: StageProblem, interval: Interval, nested: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The entry of x for each (stage variable or unknown, node), and `Program.used`."""
+    """The entry of x for each (stage variable or unknown, node), and `Nlp.used`."""
     n, nx, ny = stages.model.intervals, stages.n_states, stages.n_internal
     nu, nw = stages.n_variables - nx, len(interval.sources)
     states = np.arange(nx * (n + 1)).reshape(n + 1, nx).T
@@ -142,8 +142,8 @@ def _nested_unknowns(
         v[source] if source < stages.n_differential else w[i]
         for i, source in enumerate(interval.sources)
     )
-    slopes = ca.substitute(ca.jacobian(interval.equations, w), w, start)
-    sizes = column(1 / ca.norm_inf(slopes[i, :]) for i in range(w.numel()))
+    jacobian = ca.substitute(ca.jacobian(interval.equations, w), w, start)
+    sizes = column(1 / ca.norm_inf(jacobian[i, :]) for i in range(w.numel()))
     constant = {"is_diff_out": [False, False], "never_inline": True}
     prepare = ca.Function("prepare", interval.arguments, [start, sizes], constant)
     count = stages.model.intervals + 1

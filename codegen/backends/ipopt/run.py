@@ -7,11 +7,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from codegen.backends.exchange import Status
+from codegen.backends.exchange import Iteration, Status
 from codegen.backends.ipopt.inputs import Inputs
 from codegen.backends.ipopt.nlp import formulate
-from codegen.model.ipopt import make_ipopt, run_ipopt
-from codegen.model.model import Array
+from codegen.numerics.arrays import Array
+from codegen.numerics.ipopt import make_ipopt, run_ipopt
 from codegen.transcription.interval import Interval
 from codegen.transcription.stages import StageProblem
 
@@ -59,6 +59,7 @@ class Outcome:
     residual: float
     internal_residual: float
     seconds: float  # Inside IPOPT.
+    trace: list[Iteration]
 
 
 class Runner:
@@ -81,11 +82,11 @@ class Runner:
         """`iterations` and `seconds` are what is left of the caller's budget."""
         program, data = self.program, inputs.interval_data
         helpers = guess.unknowns
-        slopes = self._interval.linearize(guess.variables, guess.unknowns, *data)[1]
+        jacobians = self._interval.linearize(guess.variables, guess.unknowns, *data)[1]
         # At a start where the gap has not opened yet, neither branch is the wrong one.
-        keeps_branch = self._on_branch(slopes[:1])[:, :1].all()
+        keeps_branch = self._on_branch(jacobians[:1])[:, :1].all()
         if not self._nested:
-            sizes = np.abs(slopes).max(axis=2, initial=0.0).T
+            sizes = np.abs(jacobians).max(axis=2, initial=0.0).T
             helpers = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
         lower, upper = inputs.variable_bounds
         limits = np.array([inputs.bounds_at(*row) for row in program.rows]).reshape(-1, 2)
@@ -115,8 +116,8 @@ class Runner:
         if status == Status.OK and not internal <= _ALLOWED_RESIDUAL:
             status = Status.NOT_CONVERGED
         if status == Status.OK and keeps_branch:
-            slopes = self._interval.linearize(variables, unknowns, *data)[1]
-            status = status if self._on_branch(slopes).all() else Status.NOT_CONVERGED
+            jacobians = self._interval.linearize(variables, unknowns, *data)[1]
+            status = status if self._on_branch(jacobians).all() else Status.NOT_CONVERGED
         history = stats.get("iterations") or {"inf_pr": [np.nan], "inf_du": [np.nan]}
         # IPOPT's own value belongs to relaxed bounds, which shows where a slack has a high price.
         objective = float(self._plain.get_function("nlp_f")(found["x"], p))
@@ -124,14 +125,22 @@ class Runner:
         return Outcome(
             status=status,
             iterate=Iterate(variables, unknowns, multipliers),
-            objective=objective * self._stages.cost_scale,
+            objective=objective * self._stages.units.cost_scale,
             iterations=len(history["inf_pr"]) - 1,
             residual=max(history["inf_pr"][-1], history["inf_du"][-1]),
             internal_residual=internal,
             seconds=elapsed,
+            trace=self._trace(history) if inputs.request.trace else [],
         )
 
-    def _on_branch(self, slopes: Array) -> np.ndarray:
+    def _trace(self, history: dict[str, list[float]]) -> list[Iteration]:
+        """CasADi does not pass on which iterations were those of IPOPT's restoration phase."""
+        keys = ("obj", "inf_pr", "inf_du", "mu", "alpha_pr", "regularization_size")
+        rows = zip(*(history.get(key, []) for key in keys), strict=False)
+        scale = self._stages.units.cost_scale
+        return [Iteration(k, False, cost * scale, *rest) for k, (cost, *rest) in enumerate(rows)]
+
+    def _on_branch(self, jacobians: Array) -> np.ndarray:
         """For each (interval, stage), whether the internal variables are on their usual branch.
 
         The determinant changes its sign between that and the next root, which is spurious.
@@ -139,8 +148,8 @@ class Runner:
         stages = self._stages
         internal = np.flatnonzero(np.array(self._interval.sources) >= stages.n_differential)
         places = internal.reshape(-1 if internal.size else 0, stages.n_internal)
-        signs, _ = np.linalg.slogdet(slopes[:, places[:, :, None], places[:, None, :]])
-        return signs == stages.branch
+        signs, _ = np.linalg.slogdet(jacobians[:, places[:, :, None], places[:, None, :]])
+        return signs == stages.manifold.branch
 
     def _options(self, changes: dict[str, Any]) -> dict[str, Any]:
         patience = {"ipopt.max_iter": _PATIENCE[self._nested]}

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from codegen.chemistry.gas.limits import MAX_BYTES, check_yaml
-from codegen.errors import InputError, ToolError
-from codegen.textfiles import read_text
+from codegen.support.errors import InputError, ToolError
+from codegen.support.textfiles import read_text
 
 MAX_FILES = 20
 _LONGEST_COMPLAINT = 1500

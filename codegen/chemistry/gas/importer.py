@@ -13,10 +13,10 @@ from codegen.chemistry.gas.files import complaint, load_gas
 from codegen.chemistry.gas.kinetics import production_rates
 from codegen.chemistry.gas.thermo import R, Thermo
 from codegen.chemistry.reactor import Reactor
-from codegen.errors import InputError
 from codegen.model import values
-from codegen.model.model import column
 from codegen.model.problem import Problem
+from codegen.numerics.arrays import column
+from codegen.support.errors import InputError, unknown_name
 
 Composition = str | Mapping[str, float]
 
@@ -107,7 +107,7 @@ def _fractions(gas: Any, composition: Any) -> Composition:
     elif isinstance(composition, Mapping):
         for name in composition:
             if name not in gas.species_names:
-                raise values.unknown_name(name, gas.species_names, "species")
+                raise unknown_name(name, gas.species_names, "species")
         composition = {k: values.number(v, f"The amount of {k!r}") for k, v in composition.items()}
         negative = any(amount < 0 for amount in composition.values())
     else:

@@ -8,7 +8,7 @@ import casadi as ca
 
 from codegen.chemistry.gas.thermo import R, Thermo
 from codegen.chemistry.rates import TRACE, mass_action
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 _FALLOFF_FORMS = ("Lindemann", "Troe", "SRI", "Tsang")
 _LN10 = math.log(10)

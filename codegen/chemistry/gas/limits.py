@@ -3,7 +3,7 @@
 import re
 from itertools import accumulate
 
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 MAX_BYTES = 20_000_000
 MAX_DEPTH = 50

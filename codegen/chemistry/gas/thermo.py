@@ -6,7 +6,7 @@ from typing import Any
 import casadi as ca
 
 from codegen.chemistry.rates import GAS_CONSTANT
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 R = 1000 * GAS_CONSTANT  # Cantera counts in kmol.
 

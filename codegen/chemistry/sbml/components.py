@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 
 from codegen.chemistry.sbml.formulas import Formulas, Symbols
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

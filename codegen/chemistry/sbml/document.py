@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from codegen.chemistry.sbml.screening import screen
-from codegen.errors import InputError, ToolError
+from codegen.support.errors import InputError, ToolError
 
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 # Faults in annotations and notes, which do not touch the mathematics.

@@ -9,13 +9,13 @@ import numpy as np
 from codegen.chemistry.sbml.components import Components, Reaction
 from codegen.chemistry.sbml.formulas import TIME, rate_name
 from codegen.chemistry.sbml.substitution import expanded, names_in, substituted
-from codegen.errors import InputError
-from codegen.model.model import Array, column
-from codegen.model.newton import find_root
+from codegen.numerics.arrays import Array, column
+from codegen.numerics.newton import find_root
+from codegen.support.errors import InputError
 
 
 @dataclass(eq=False)
-class Dynamics:
+class SbmlEquations:
     """Formulas may refer to `derived` names; `start` holds formulas in parameters alone."""
 
     parameters: dict[str, float] = field(default_factory=dict)
@@ -55,11 +55,11 @@ def production(parts: Components, reactions: list[Reaction]) -> dict[str, ca.SX]
     return made
 
 
-def assign_roles(parts: Components) -> Dynamics:
+def assign_roles(parts: Components) -> SbmlEquations:
     """The dynamics with every reaction at its written rate, fast or not."""
     made = production(parts, parts.reactions)
     unknowns = _algebraic_unknowns(parts, set(made))
-    system = Dynamics(derived=dict(parts.assigned), residuals=list(parts.residuals))
+    system = SbmlEquations(derived=dict(parts.assigned), residuals=list(parts.residuals))
     implicit = parts.assigned.keys() | unknowns  # Their rates of change are not written down.
     start = parts.declared | parts.initial | parts.assigned | {TIME: ca.SX(0)}
     fixed = []
@@ -98,7 +98,7 @@ def assign_roles(parts: Components) -> Dynamics:
 
 
 def _choose_parameters(
-    parts: Components, system: Dynamics, fixed: list[str], start: dict[str, ca.SX]
+    parts: Components, system: SbmlEquations, fixed: list[str], start: dict[str, ca.SX]
 ) -> None:
     """Constants with a finite value of their own; the rest follow them through `start`."""
     own = [name for name in fixed if name in start and name not in parts.stoichiometries]
@@ -137,7 +137,9 @@ def _algebraic_unknowns(parts: Components, reacting: set[str]) -> list[str]:
     return [free[place] for place in sorted(matched)]
 
 
-def _solve_algebraic_rules(parts: Components, system: Dynamics, guesses: dict[str, ca.SX]) -> None:
+def _solve_algebraic_rules(
+    parts: Components, system: SbmlEquations, guesses: dict[str, ca.SX]
+) -> None:
     """Finds the unknowns at time zero, since other initial values may depend on them."""
     unknowns = column(parts.symbols[name] for name in guesses)
     residuals = substituted(substituted(column(parts.residuals), system.start), system.parameters)

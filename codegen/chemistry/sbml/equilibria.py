@@ -6,13 +6,13 @@ import casadi as ca
 import numpy as np
 
 from codegen.chemistry.sbml.components import Components, Reaction
-from codegen.chemistry.sbml.dynamics import Dynamics, amount_name, production
+from codegen.chemistry.sbml.dynamics import SbmlEquations, amount_name, production
 from codegen.chemistry.sbml.formulas import TIME, rate_name
 from codegen.chemistry.sbml.substitution import expanded, names_in, substituted
-from codegen.errors import InputError, SimulationError
 from codegen.model.integration import Integrator
-from codegen.model.model import Array, column
 from codegen.model.problem import Problem
+from codegen.numerics.arrays import Array, column
+from codegen.support.errors import InputError, SimulationError
 
 MAX_FAST_SPECIES = 500
 
@@ -21,7 +21,7 @@ _SETTLED = 1e-5  # Newton's method does the rest; this only has to find the righ
 _NOISE = 1e-14  # As a guess, such a remainder would pass for the scale of its species.
 
 
-def equilibrate(parts: Components, system: Dynamics) -> None:
+def equilibrate(parts: Components, system: SbmlEquations) -> None:
     """Rewrites `system` so that its fast reactions are always at equilibrium."""
     if not any(reaction.fast for reaction in parts.reactions):
         return
@@ -76,7 +76,7 @@ def equilibrate(parts: Components, system: Dynamics) -> None:
 
 
 def _stoichiometry(
-    fast: list[Reaction], species: list[str], system: Dynamics, formulas: dict[str, ca.SX]
+    fast: list[Reaction], species: list[str], system: SbmlEquations, formulas: dict[str, ca.SX]
 ) -> ca.SX:
     columns = []
     for reaction in fast:
@@ -124,7 +124,7 @@ def _at_rest(parts: Components, reaction: Reaction, law: ca.SX, spent: dict[str,
 
 
 def _relax(
-    parts: Components, system: Dynamics, states: list[str], made: ca.SX, species: list[str]
+    parts: Components, system: SbmlEquations, states: list[str], made: ca.SX, species: list[str]
 ) -> Array:
     """The amounts at which the fast reactions alone come to rest."""
     pairs = zip(states, species, strict=True)

@@ -10,7 +10,7 @@ import casadi as ca
 from codegen.chemistry.sbml.document import import_libsbml
 from codegen.chemistry.sbml.operators import OPERATORS, factorial
 from codegen.chemistry.sbml.substitution import in_order, names_in, substituted
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 MAX_EXPANSION = 1_000_000
 

@@ -7,15 +7,15 @@ import casadi as ca
 
 from codegen.chemistry.sbml.components import Components, read_components
 from codegen.chemistry.sbml.document import parse
-from codegen.chemistry.sbml.dynamics import Dynamics, assign_roles, require_values
+from codegen.chemistry.sbml.dynamics import SbmlEquations, assign_roles, require_values
 from codegen.chemistry.sbml.equilibria import equilibrate
 from codegen.chemistry.sbml.formulas import TIME
 from codegen.chemistry.sbml.substitution import expanded, substituted
-from codegen.errors import InputError
-from codegen.model.model import column
 from codegen.model.problem import Problem
 from codegen.model.values import MAX_NAME_LENGTH
-from codegen.textfiles import read_text
+from codegen.numerics.arrays import column
+from codegen.support.errors import InputError
+from codegen.support.textfiles import read_text
 
 MAX_BYTES = 50_000_000
 
@@ -41,7 +41,7 @@ def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: in
     return problem
 
 
-def _declare(problem: Problem, parts: Components, system: Dynamics) -> None:
+def _declare(problem: Problem, parts: Components, system: SbmlEquations) -> None:
     symbols = {name: problem.parameter(name, value) for name, value in system.parameters.items()}
     initials = substituted(column(parts.symbols[name] for name in system.rates), system.start)
     require_values(initials, frozenset(symbols))

@@ -3,7 +3,7 @@
 import re
 from xml.parsers import expat
 
-from codegen.errors import InputError
+from codegen.support.errors import InputError
 
 MAX_ELEMENTS = 1_000_000
 MAX_COMPONENTS = 20_000

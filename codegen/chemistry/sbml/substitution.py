@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 import casadi as ca
 
-from codegen.errors import InputError
-from codegen.model.model import column
+from codegen.numerics.arrays import column
+from codegen.support.errors import InputError
 
 
 def names_in(expression: ca.SX) -> list[str]:

@@ -8,19 +8,19 @@ from typing import Any
 
 from codegen.backends.exchange import Request
 from codegen.backends.ipopt.engine import IpoptEngine
-from codegen.errors import CodegenError, SolveError
+from codegen.builder.options import DEFAULT_MANIFOLD, Options
+from codegen.builder.reference import solve_reference
 from codegen.model.model import Model
-from codegen.options import DEFAULT_MANIFOLD, Options
 from codegen.reduction.dynamics import full_dynamics, slow_dynamics
-from codegen.reduction.manifolds import parse_method
+from codegen.reduction.methods.table import parse_method
 from codegen.reduction.selection import choose_split
 from codegen.runtime.interface import describe
+from codegen.runtime.replay import Replay, replay_model
 from codegen.runtime.solution import Solution, make_solution
 from codegen.runtime.solver import Solver
 from codegen.studies.compare import Make, median_time
 from codegen.studies.paper.published import SETUPS, Setup
-from codegen.studies.replay import Replay, replay_model
-from codegen.studies.survey import survey
+from codegen.support.errors import CodegenError, SolveError
 from codegen.transcription.transcribe import transcribe
 
 _TIMING_SECONDS = 2.0
@@ -81,7 +81,7 @@ def reproduce(example: str, compiled: list[Options], make: Make) -> list[Run]:
 
 def run_on_ipopt(model: Model, setup: Setup, timing: float = _TIMING_SECONDS) -> Run:
     """Solves are repeated for about `timing` seconds."""
-    known = survey(model)  # Sizes do not depend on the grid.
+    known = solve_reference(model)  # Sizes do not depend on the grid.
     model = model.regridded(setup.intervals or model.intervals)
     dynamics = full_dynamics(model)
     if setup.manifold:

@@ -1,0 +1,42 @@
+"""Names what stood in the way of a failed IPOPT run."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from codegen.backends.exchange import Result, Status
+from codegen.backends.ipopt.inputs import Inputs, Preparer
+from codegen.numerics.arrays import Array
+
+_NOTICEABLE = 1e-7
+
+
+def diagnose(failed: Result, preparer: Preparer, inputs: Inputs, points: Array) -> Result:
+    stages, times = preparer.stages, failed.table[-1]
+
+    def named(name: str, node: int, amount: float) -> Result:
+        return replace(failed, culprit=name, culprit_time=times[node], culprit_amount=amount)
+
+    if failed.status == Status.UNBOUNDED:
+        entry, node = divmod(int(np.nanargmax(np.abs(points))), len(times))
+        return named(
+            stages.units.labels[entry], node, points[entry, node] * stages.units.scales[entry]
+        )
+    if failed.status == Status.NOT_FINITE:
+        return named(preparer.undefined(inputs), 0, np.nan)
+    if failed.status != Status.INFEASIBLE:
+        return failed
+
+    # IPOPT keeps plain bounds and breaks the dynamics instead, so see where the controls lead.
+    reached = preparer.simulate(inputs, points)
+    # If the full model meets every limit there, it is the discretisation that failed.
+    worst, result = _NOTICEABLE, replace(failed, status=Status.NOT_CONVERGED)
+    for limit in stages.limits:
+        along = stages.function(limit.expression).map(len(times))
+        values = along(reached, inputs.parameters, stages.model.grid[None]).full().ravel()
+        for node in limit.nodes:
+            lower, upper = inputs.bounds_at(limit, node)
+            excess = max(lower - values[node], values[node] - upper)
+            if excess > worst:
+                worst, result = excess, named(limit.name, node, excess * limit.scale)
+    return result

@@ -1,0 +1,86 @@
+"""What a back end is. One that writes C also implements templates/runtime/backend_interface.h."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+from codegen.backends.exchange import Request, Result
+from codegen.numerics.arrays import Array
+from codegen.support.resources import Files
+from codegen.transcription.stages import StageProblem
+
+
+class Engine(Protocol):
+    """One handle of a solver, with its own warm start."""
+
+    def solve(self, request: Request) -> Result: ...
+
+
+@runtime_checkable
+class RealTimeEngine(Engine, Protocol):
+    def prepare(self, request: Request) -> None: ...
+
+    def feedback(self, initial: dict[int, float]) -> Result: ...
+
+    def next_controls(self) -> Array:
+        """Finite and within their bounds, whatever has failed."""
+
+
+class Program(Protocol):
+    """A solver that runs in this process, with no C. It can be pickled."""
+
+    def new_engine(self) -> Engine: ...
+
+
+@dataclass(frozen=True)
+class SolverName:
+    project: str
+    formulation: str
+    backend: str
+
+    @property
+    def folder(self) -> str:
+        return f"{self.formulation}_{self.backend}"
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.project}_{self.folder}"
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The C of one solver."""
+
+    files: Files
+    start: str  # What a cold start begins from, in words.
+    # Other versions of some files, for the build to try in turn if the first solves poorly.
+    variants: list[Files] = field(default_factory=list)
+
+
+class Backend(Protocol):
+    """`home` is the folder of the user's own copy of a library, if they named one.
+
+    A class that inherits from this needs no library unless it overrides the last three methods.
+    """
+
+    name: str
+    writes_c: bool = True
+    schemes: tuple[str, ...] = ("accurate",)
+    thread_safe: bool = True  # Whether several of its engines solve at once.
+
+    def emit(
+        self, stages: StageProblem, name: SolverName, home: Path | None, scratch: Path
+    ) -> Sources | Program:
+        """`scratch` is a folder for temporary files."""
+
+    def library_fingerprint(self, home: Path | None) -> str:
+        """Changes with the library that the solver links. Raises if there is none to be had."""
+        return ""
+
+    def library_files(self, home: Path | None) -> Files:
+        """What an exported project needs besides the solver's own sources."""
+        return {}
+
+    def cmake_options(self, home: Path | None) -> tuple[str, ...]:
+        """Those that find the library where it is installed."""
+        return ()

@@ -1,0 +1,1 @@
+"""From a model to a checked solver. `pipeline` holds the stages in a row."""

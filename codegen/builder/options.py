@@ -1,0 +1,41 @@
+"""The choices that a build takes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from codegen.backends.registry import BACKENDS, DEFAULT_BACKEND
+from codegen.reduction.methods.table import parse_method
+from codegen.support.errors import InputError, unknown_name
+
+FORMULATIONS = ("lifted", "reduced", "full")
+SCHEMES = ("accurate", "paper")
+DEFAULT_MANIFOLD = "zdp2"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    formulation: str = "lifted"
+    backend: str = DEFAULT_BACKEND
+    manifold: str = DEFAULT_MANIFOLD
+    scheme: str = "accurate"
+    portable: bool = False
+    acados: Path | None = None
+
+    def __post_init__(self) -> None:
+        choices = {"formulation": FORMULATIONS, "backend": tuple(BACKENDS), "scheme": SCHEMES}
+        for option, known in choices.items():
+            if getattr(self, option) not in known:
+                raise unknown_name(getattr(self, option), known, option)
+        parse_method(self.manifold)
+        if self.scheme not in BACKENDS[self.backend].schemes:
+            able = " or ".join(name for name, one in BACKENDS.items() if self.scheme in one.schemes)
+            raise InputError(
+                f'The scheme "{self.scheme}" runs on the {able} back end only; choose that one.'
+            )
+
+    def described(self) -> dict[str, Any]:
+        """The fields that a solver's `Interface` repeats."""
+        manifold = None if self.formulation == "full" else self.manifold
+        named = {key: getattr(self, key) for key in ("formulation", "backend", "scheme")}
+        return named | {"manifold": manifold}

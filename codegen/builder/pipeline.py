@@ -1,0 +1,90 @@
+"""The stages of a build, in a row.
+
+    reference solve   Model -> Reference          an optimum of the full model, and its sizes
+    reduce            Model -> Dynamics           the slow system and its manifold equation
+    transcribe        Dynamics -> StageProblem    scaled and discretised
+    emit              StageProblem -> Sources     by the back end
+    compile           Sources -> Artifact         a loadable module and a native benchmark
+    check             Solver -> Check             its controls on the full model
+
+The cache lies around all this, in `cached`.
+"""
+
+import logging
+from pathlib import Path
+
+from codegen.backends.c.sources import project_files
+from codegen.backends.c.text import project_name
+from codegen.backends.protocol import SolverName, Sources
+from codegen.backends.registry import BACKENDS
+from codegen.builder.check import check_solver
+from codegen.builder.options import Options
+from codegen.builder.reference import solve_reference
+from codegen.builder.tuning import best_variant
+from codegen.model.model import Model
+from codegen.reduction.dynamics import Dynamics, full_dynamics, slow_dynamics
+from codegen.reduction.methods.table import parse_method
+from codegen.reduction.selection import choose_split
+from codegen.runtime.artifact import Artifact, compile_artifact
+from codegen.runtime.interface import Interface, describe
+from codegen.runtime.solver import Solver
+from codegen.support.errors import InputError
+from codegen.support.resources import Files
+from codegen.toolchain.compiler import find_compiler
+from codegen.transcription.scaling import Reference
+from codegen.transcription.stages import StageProblem
+from codegen.transcription.transcribe import transcribe
+
+log = logging.getLogger("codegen")
+
+
+def run_stages(model: Model, options: Options, folder: Path) -> Solver:
+    """A compiled solver is left in `folder`. One that runs in this process needs no check."""
+    stages, interface = formulate(model, options)
+    name = SolverName(project_name(model.name), options.formulation, options.backend)
+    log.info("Generating %s", name.prefix)
+    emitted = BACKENDS[options.backend].emit(stages, name, options.acados, folder)
+    if not isinstance(emitted, Sources):
+        return Solver(interface, emitted)
+    solver = Solver(interface, compile_sources(emitted, name, interface, options, folder))
+    log.info("Checking %s on the full model", name.prefix)
+    solver.check = check_solver(model, solver)
+    return solver
+
+
+def formulate(model: Model, options: Options) -> tuple[StageProblem, Interface]:
+    """The first three stages, which all back ends share."""
+    reference = solve_reference(model)
+    dynamics = reduce(model, reference, options)
+    log.info("Transcribing the %s formulation", options.formulation)
+    nested, paper = options.formulation == "reduced", options.scheme == "paper"
+    stages = transcribe(dynamics, reference, nested=nested, paper=paper)
+    return stages, describe(stages, reference, **options.described())
+
+
+def reduce(model: Model, reference: Reference, options: Options) -> Dynamics:
+    if options.formulation == "full":
+        return full_dynamics(model)
+    method = parse_method(options.manifold)
+    if method.looks_back:
+        raise InputError(
+            f"{options.manifold} gives single points only, through manifold_point. "
+            "For a solver use lebiedz-unger or zdp2."
+        )
+    return slow_dynamics(model, choose_split(model, reference.path), method, reference.path)
+
+
+def compile_sources(
+    sources: Sources, name: SolverName, interface: Interface, options: Options, folder: Path
+) -> Artifact:
+    compiler, defined = find_compiler(), BACKENDS[name.backend].cmake_options(options.acados)
+
+    def compile_with(files: Files) -> Artifact:
+        log.info("Compiling %s", name.prefix)
+        target = folder / "solver"
+        return compile_artifact(target, files, name.prefix, sources.start, compiler, *defined)
+
+    first = compile_with(
+        sources.files | project_files(name.project, [name.folder], options.portable)
+    )
+    return best_variant(first, interface, sources.variants, compile_with)

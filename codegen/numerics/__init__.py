@@ -1,0 +1,1 @@
+"""Newton's method, IPOPT and tight integration, which know no Problem."""

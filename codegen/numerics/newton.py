@@ -1,0 +1,52 @@
+"""A damped Newton method that does not depend on units."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from codegen.numerics.arrays import Array
+
+_MOST_STEPS = 200
+_SMALLEST_DAMPING = 1e-10
+
+
+def solve_linear(matrix: Array, right: Array) -> Array:
+    """Solves after row scaling, since rows of stiff models differ by many orders of magnitude."""
+    size = np.abs(matrix).max(axis=1, initial=0.0)
+    if not (np.isfinite(size).all() and size.all()):
+        raise np.linalg.LinAlgError("singular")
+    return np.linalg.solve(matrix / size[:, None], (right.T / size).T)
+
+
+def find_root(
+    system: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array | None = None
+) -> Array | None:
+    """A root of `system`, which gives (residual, Jacobian), or None if none is found.
+
+    Steps are measured against the size of each unknown, or against `scale` where that is larger.
+    """
+    point = np.array(start, dtype=float)
+    floor = np.full(len(point), 1e-300) if scale is None else scale
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS if len(point) else 0):
+            residual, jacobian = system(point)
+            try:
+                step = -solve_linear(jacobian, residual)
+            except np.linalg.LinAlgError:
+                return None
+            size = np.maximum(np.maximum(np.abs(point), np.abs(point + step)), floor)
+            length = np.abs(step / size).max()
+            if not length > 1e-13:
+                return point + step if np.isfinite(length) else None
+            damping = 1.0
+            while True:  # Accept when the next Newton step would be shorter.
+                following = solve_linear(jacobian, system(point + damping * step)[0])
+                if np.abs(following / size).max() < length:
+                    break
+                if length < 1e-9:  # Rounding errors have taken over.
+                    return point
+                damping /= 2
+                if damping < _SMALLEST_DAMPING:
+                    return None
+            point = point + damping * step
+    return None if len(point) else point

@@ -1,0 +1,1 @@
+"""The manifold methods, one a file. `table` lists them."""

@@ -1,0 +1,156 @@
+"""A solution's controls on the original, stiff model."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from codegen.model.integration import Integrator, Trajectory
+from codegen.model.model import Constraint, Model, names
+from codegen.model.problem import Problem
+from codegen.model.series import Series
+from codegen.numerics.arrays import Array, column
+from codegen.runtime.solution import Solution
+from codegen.support.errors import InputError
+
+# Where each interval is sampled. The early samples catch initial layers.
+FRACTIONS = (1e-6, 1e-4, 1e-3, 1e-2, 1 / 32, *(i / 8 for i in range(1, 9)))
+_EACH = len(FRACTIONS) + 1
+
+
+@dataclass(frozen=True)
+class Violation:
+    """By how much a bound or constraint is broken, in its own units."""
+
+    name: str
+    amount: float  # Anywhere, between the nodes too.
+    time: float
+    at_nodes: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Replay(Series):
+    """Values by name at the nodes. A node's fast states are those that the last control left."""
+
+    objective: float
+    max_violation: float  # Of any hard bound or constraint, between the nodes too.
+    state_error: float  # The largest of `state_errors`.
+    state_errors: dict[str, float] = field(repr=False)  # Relative to each state's size.
+    violations: list[Violation] = field(repr=False)  # One for each of the model's limits.
+    path: Trajectory = field(repr=False)  # All samples.
+
+
+def replay(problem: Problem, solution: Solution) -> Replay:
+    """Integrate the full model tightly under the solution's controls, from the initial state,
+    parameters and bounds that it was solved for."""
+    if not isinstance(problem, Problem) or not isinstance(solution, Solution):
+        raise InputError("replay takes a Problem and a solution from solver.solve, in that order.")
+    return replay_model(problem.freeze(solution.interface.intervals), solution)
+
+
+def replay_model(model: Model, solution: Solution) -> Replay:
+    known, request = solution.interface, solution.request
+    groups = (model.states, model.controls, model.parameters)
+    if [names(group) for group in groups] != [known.states, known.controls, known.parameters]:
+        raise InputError(
+            f"This solution belongs to the problem {known.problem!r}, whose names differ; "
+            "pass that one."
+        )
+    controls = np.array([solution[name] for name in known.controls]).reshape(-1, model.intervals)
+    free = np.array([solution[item.name][0] for item in model.free])
+    parameters = model.parameter_table()
+    for index, values in request.parameters.items():
+        parameters[index] = values
+    initial = model.initial_state(parameters[:, 0], free)
+    initial[list(request.initial)] = list(request.initial.values())
+
+    integrator = Integrator(model, FRACTIONS)
+    path = integrator.run(solution.t, initial, controls, parameters, free)
+    nodes = node_samples(integrator, path, parameters)
+    limits = list(model.limits)
+    for name, (lower, upper) in ((known.limits[i], pair) for i, pair in request.bounds.items()):
+        limits = [replace(c, lower=lower, upper=upper) if c.name == name else c for c in limits]
+    violations, penalties = assess_limits(model, limits, path, nodes)
+    previous = [
+        request.previous.get(i, control.previous) for i, control in enumerate(model.controls)
+    ]
+    final = float(nodes.evaluate(model, model.final)[0, -1])
+
+    reported = nodes.evaluate(model, column(value for _, value in model.reported))
+    columns = dict(zip((name for name, _ in model.reported), reported, strict=True))
+    errors = _state_errors(solution, path, nodes)
+    return Replay(
+        solution.t,
+        columns | dict(zip(known.controls, controls, strict=True)),
+        objective=float(path.cost[-1]) + final + penalties + move_cost(model, controls, previous),
+        max_violation=max((violation.amount for violation in violations), default=0.0),
+        state_error=max(errors.values()),
+        state_errors=errors,
+        violations=violations,
+        path=path,
+    )
+
+
+def move_cost(model: Model, controls: Array, previous: list[float | None]) -> float:
+    return sum(
+        control.move_penalty
+        * float(np.sum(np.diff(row if before is None else [before, *row]) ** 2))
+        for control, row, before in zip(model.controls, controls, previous, strict=True)
+    )
+
+
+def assess_limits(
+    model: Model, limits: list[Constraint], path: Trajectory, nodes: Trajectory
+) -> tuple[list[Violation], float]:
+    """How far each hard limit is broken, and what the soft ones cost."""
+    expressions = column(limit.expression for limit in limits)
+    along, at_nodes = path.evaluate(model, expressions), nodes.evaluate(model, expressions)
+    lengths, violations, penalties = np.diff(nodes.times), [], 0.0
+    for limit, samples, values in zip(limits, along, at_nodes, strict=True):
+        held, mixed = model.nodes(limit), model.mentions_control(limit)
+        excess = _excess(limit, values)[held.start : held.stop]
+        times, everywhere = nodes.times[held.start : held.stop], excess
+        if limit.penalty:
+            paid_in = lengths[held.start - (not mixed) :][: len(held)] if limit.at == "path" else 1
+            penalties += limit.penalty * float(np.sum(paid_in * excess))
+            excess = everywhere = 0 * excess
+        elif limit.at == "path":
+            first = 0 if limit.window[0] == 0 else held.start
+            inside = slice(first * _EACH + 1, (held.stop - (not mixed)) * _EACH)
+            times = np.append(times, path.times[inside])
+            everywhere = np.append(excess, _excess(limit, samples)[inside])
+        worst = int(np.argmax(everywhere))
+        violations.append(
+            Violation(
+                limit.name, float(everywhere[worst]), float(times[worst]), float(excess.max())
+            )
+        )
+    return violations, penalties
+
+
+def _excess(limit: Constraint, values: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        excess = np.maximum(np.maximum(limit.lower - values, values - limit.upper), 0.0)
+    return np.where(np.isnan(excess), np.inf, excess)
+
+
+def node_samples(integrator: Integrator, path: Trajectory, parameters: Array) -> Trajectory:
+    """Each node with the inputs that start there; the last with its own parameters."""
+    nodes = path.select(np.append(np.arange(0, len(path.times), _EACH), len(path.times) - 1))
+    z, a, u, _, q, t = (values[:, -1] for values in nodes.arguments)
+    nodes.algebraics[:, -1] = integrator.algebraics(a, z, u, parameters[:, -1], q, t[0])
+    return replace(nodes, parameters=parameters)
+
+
+def _state_errors(solution: Solution, path: Trajectory, nodes: Trajectory) -> dict[str, float]:
+    errors = {}
+    known = solution.interface
+    for i, (name, size) in enumerate(zip(known.states, known.state_sizes, strict=True)):
+        gap = np.abs(solution[name] - nodes.states[i])
+        if known.fast:
+            # A reduced solution has already crossed the layer that follows a node, so it is also
+            # compared with the full model after that layer, extrapolated back to the node.
+            eighths = path.states[i].reshape(-1, _EACH)[:, -8:]
+            after = 3 * eighths[:, 0] - 3 * eighths[:, 1] + eighths[:, 2]
+            gap[:-1] = np.minimum(gap[:-1], np.abs(solution[name][:-1] - after))
+        errors[name] = float(gap[1:].max() / max(np.abs(nodes.states[i]).max(), size))
+    return errors

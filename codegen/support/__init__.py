@@ -1,0 +1,1 @@
+"""Errors, text files, tables and shipped files, which know no model."""

@@ -1,0 +1,19 @@
+/* What a back end implements. Its folder holds backend.h, which defines the type `backend` for
+ * its share of the solver's memory, and backend.c, which defines these functions. They may call
+ * all of the runtime that solver.c includes before this header.
+ *
+ * A solve finds the consistent point in `s->initial_point` and the bounds in `s->bound`. It leaves
+ * its iterate in `now` of each block, and that iterate's residuals in `s->residuals`. It counts
+ * `s->info.iterations`, calls `trace_iteration` after each, and stops when `budget_is_spent`. */
+
+/* Only these two may use the heap. False if the back end cannot be set up. */
+static bool backend_create(solver *s);
+static void backend_destroy(solver *s);
+
+/* Iterates to convergence, from the present iterate if `warm`. */
+static status backend_solve(solver *s, bool warm);
+
+/* The real-time iteration. The first half linearizes at the present iterate, and is false if that
+ * fails. The second takes one step to the new initial point, or does a whole solve. */
+static bool backend_prepare(solver *s);
+static status backend_feedback(solver *s);

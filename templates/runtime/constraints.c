@@ -1,0 +1,77 @@
+/* Bounds and constraints. Each side of one is a row, whose distance must not be negative. */
+
+/* Bounds of what the solver chooses freely can always be met, so they are never broken. */
+INLINE bool is_input_bound(int r)
+{
+    return ROWS[r].source >= N_STATES - N_FREE && ROWS[r].source < N_VARIABLES &&
+           ROWS[r].last < INTERVALS && !ROWS[r].equality;
+}
+
+INLINE vec row_distance(const solver *s, const block *b, int r)
+{
+    const int source = ROWS[r].source;
+    const vec value = source < N_VARIABLES ? b->now.v[source] : b->general[source - N_VARIABLES];
+    return ROWS[r].sign * (value - s->bound[r]);
+}
+
+/* How the distance changes along a step of the stage variables. */
+INLINE vec row_change(const block *b, int r, const vec *step)
+{
+    const int source = ROWS[r].source;
+    if (source < N_VARIABLES) return ROWS[r].sign * step[source];
+    vec change = ZERO;
+    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
+        change += b->general_jacobian[source - N_VARIABLES][c] * step[c];
+    return ROWS[r].sign * change;
+}
+
+/* Subtracts weight times the distance's gradient. */
+INLINE void subtract_row(const block *b, int r, vec weight, vec *gradient)
+{
+    const int source = ROWS[r].source;
+    if (source < N_VARIABLES) {
+        gradient[source] -= ROWS[r].sign * weight;
+        return;
+    }
+    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
+        gradient[c] -= ROWS[r].sign * weight * b->general_jacobian[source - N_VARIABLES][c];
+}
+
+/* Takes over the bounds in force, and marks where each row counts. */
+static void activate_rows(solver *s)
+{
+    vec count = ZERO;
+    for (int r = 0; r < N_ROWS; r++) {
+        const row_info *row = &ROWS[r];
+        double bound = row->bound;
+        bool relaxed = !row->equality && !is_input_bound(r);
+        if (row->owner >= 0) {
+            const double lower = s->lower[row->owner], upper = s->upper[row->owner];
+            bound = (row->sign > 0 ? lower : upper) / row->scale;
+            relaxed |= !row->equality && upper - lower < BOUND_RELAXATION * row->scale;
+        }
+        if (relaxed) bound -= row->sign * larger(BOUND_RELAXATION, ROUNDING * fabs(bound));
+        const bool finite = isfinite(bound);
+        s->bound[r] = finite ? bound : 0;
+        for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+            b->active[r] = only(between_nodes(s, b, row->first, row->last, row->move_of), splat(finite));
+            if (!row->equality) count += b->active[r];
+        }
+    }
+    s->inequalities = sum_of_lanes(count);
+}
+
+/* The bounds on stage variable i in a block, which are infinite where no row counts. */
+INLINE void variable_bounds(const solver *s, const block *b, int i, vec *lower, vec *upper)
+{
+    *lower = splat(-HUGE_VAL);
+    *upper = splat(HUGE_VAL);
+    UNROLL for (int r = 0; r < N_ROWS; r++) {
+        if (ROWS[r].source != i || ROWS[r].equality) continue;
+        const mask counts = WHERE(b->active[r] != 0.0);
+        if (ROWS[r].sign > 0)
+            *lower = choose(counts, vmax(*lower, splat(s->bound[r])), *lower);
+        else
+            *upper = choose(counts, vmin(*upper, splat(s->bound[r])), *upper);
+    }
+}

@@ -1,0 +1,22 @@
+/* The iteration log. */
+
+OUT_OF_LINE void call_trace(const solver *s, double barrier, double step, double regularization)
+{
+    const residuals *at = &s->residuals;
+    const API(iteration) row = {
+        .iteration = s->info.iterations,
+        .restoring = s->elasticity > 0,
+        .objective = at->finite ? at->cost * COST_SCALE : NAN,
+        .primal_residual = at->finite ? larger(at->primal, at->internal) : NAN,
+        .dual_residual = at->finite ? at->dual : NAN,
+        .barrier = barrier,
+        .step = step,
+        .regularization = regularization,
+    };
+    s->trace(&row, s->trace_context);
+}
+
+INLINE void trace_iteration(const solver *s, double barrier, double step, double regularization)
+{
+    if (s->trace) call_trace(s, barrier, step, regularization);
+}
