@@ -33,11 +33,32 @@ def build(
     portable: bool = False,
     acados: str | os.PathLike[str] | None = None,
 ) -> Solver:
-    """Build a solver, or load it from the cache, and warn if it fails its check.
+    """Build a solver, or load it from the cache, and check it on the full model.
 
-    Without `formulation` and `manifold`, it is "lifted" on "zdp2" where the model can be reduced
-    and the result passes, and else "full". `out` also writes the CMake project into that folder.
-    `portable` leaves out this processor's own instructions; `acados` names your own acados.
+    Args:
+        problem: The problem to solve.
+        formulation: "lifted", "reduced" or "full". Without it and `manifold`, it is "lifted"
+            where the model can be reduced and the result passes its check, and else "full".
+        backend: "embedded", "acados", or "ipopt", which has no C.
+        manifold: "zdp2" by default; or "qssa", "zdp3", ... or "lebiedz-unger".
+        scheme: The discretisation: "accurate", or "paper" on "ipopt".
+        intervals: Another number of control intervals than the problem's.
+        out: A folder into which the CMake project is also written.
+        portable: Leave out the instructions that only this processor has.
+        acados: The folder of your own acados, in place of the bundled one.
+
+    Returns:
+        The solver. If it fails its check, a CheckWarning is issued and `solver.check` says why.
+
+    Raises:
+        CodegenError: The problem or an option is not valid, the model has no slow manifold of
+            the kind asked for, a tool is missing, or a file of yours is in the way in `out`.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> solver = codegen.build(problem)
+        >>> solver, solver.check.passed
+        (<Solver 'enzyme': lifted on embedded>, True)
     """
     if not isinstance(problem, Problem):
         raise InputError(f"build takes a codegen.Problem, not {problem!r}.")

@@ -21,9 +21,24 @@ def arrhenius(
     exponent: Any = 0.0,
     gas_constant: float = GAS_CONSTANT,
 ) -> ca.SX:
-    """factor * T**exponent * exp(-energy / (gas_constant * T)), with T in kelvin.
+    """A rate constant that depends on the temperature T.
 
-    The energy is in J/mol. For other units give `gas_constant`: 1 if the energy is in kelvin.
+    Args:
+        factor: The pre-exponential factor.
+        energy: The activation energy, by default in J/mol.
+        temperature: T in kelvin: a number or an expression.
+        exponent: The power of T.
+        gas_constant: For other units of energy; 1 if the energy is in kelvin.
+
+    Returns:
+        factor * T**exponent * exp(-energy / (gas_constant * T))
+
+    Raises:
+        CodegenError: The temperature or the gas constant is not positive.
+
+    Example:
+        >>> round(float(codegen.arrhenius(1e6, 4e4, 350.0)), 2)
+        1.07
     """
     kelvin = values.expression(temperature, "The temperature")
     if kelvin.is_constant():

@@ -15,12 +15,28 @@ _LIGHT = ("hv", "hν")
 
 
 class Reactor:
-    """Species are concentrations, and states of the problem: `problem["A"]`.
+    """A well-mixed reactor. Species are concentrations, and states of the problem: `problem["A"]`.
 
-    `initial` gives their starting values; a species first met in `feed` or in a reaction starts
-    at zero. `inflow` and `outflow` are volumes per time, and `feed` holds the concentrations in
-    the inflow. Where the two flows differ the volume becomes the state "V", unless `volume` is a
-    state already. `fast` names species of `initial`.
+    Args:
+        problem: The problem into which the balances are written.
+        initial: Starting values by species. One first met in `feed` or in a reaction starts
+            at zero.
+        volume: A constant or a state. Where the two flows differ, a constant becomes the
+            initial value of the state "V".
+        inflow: Volume per time.
+        feed: The concentrations in the inflow.
+        outflow: Volume per time.
+        fast: The species of `initial` to mark as fast.
+
+    Raises:
+        CodegenError: An amount or a flow is negative, or there is a feed without an inflow.
+
+    Example:
+        >>> problem = codegen.Problem("batch", horizon=1.0, intervals=10)
+        >>> reactor = codegen.Reactor(problem, {"A": 1.0})
+        >>> _ = reactor.reaction("A -> B", 1.0)
+        >>> print(codegen.simulate(problem, [1.0])["B"].round(3))
+        [0.632]
     """
 
     def __init__(
@@ -58,7 +74,24 @@ class Reactor:
             raise InputError(f"{name!r} is in the feed but is no state; rename one of the two.")
 
     def species(self, name: str, initial: Any = 0.0, **options: Any) -> ca.SX:
-        """Declare a species before its first reaction, with the options of `Problem.state`."""
+        """Declare a species before its first reaction.
+
+        Args:
+            name: A name that the problem does not have yet.
+            initial: Its starting concentration.
+            **options: Those of `Problem.state`.
+
+        Returns:
+            Its symbol.
+
+        Raises:
+            CodegenError: The name is taken, or the concentration is negative.
+
+        Example:
+            >>> reactor = codegen.Reactor(codegen.Problem("batch", 1.0, 10))
+            >>> reactor.species("A", 1.0, upper=2.0)
+            SX(A)
+        """
         start = _not_negative(initial, f"The initial value of {name!r}")
         symbol = self._problem.state(name, start, **options)
         self._include([name])
@@ -73,11 +106,27 @@ class Reactor:
         rate: Any = None,
         enthalpy: Any = None,
     ) -> ca.SX:
-        """Add a reaction such as "S + E <=> C", and return its net rate.
+        """Add a reaction to the balances of its species.
 
-        Give the mass-action constants `forward` and, if it is reversible, `backward`; or give the
-        whole net `rate`. `enthalpy` is the enthalpy of reaction, negative if heat is released.
-        A parameter, control or output in the equation counts in the rate but is not consumed.
+        Args:
+            equation: Such as "S + E <=> C" or "2 A -> B". A parameter, control or output in it
+                counts in the rate but is not consumed.
+            forward: The mass-action constant.
+            backward: That of the reverse direction, for a reversible reaction.
+            rate: The whole net rate, in place of those constants.
+            enthalpy: The enthalpy of reaction, negative if heat is released.
+
+        Returns:
+            Its net rate.
+
+        Raises:
+            CodegenError: The equation cannot be read, or the constants do not fit its arrow.
+
+        Example:
+            >>> problem = codegen.Problem("batch", 1.0, 10)
+            >>> _ = codegen.Reactor(problem, {"A": 1.0}).reaction("A <=> B", 30.0, 10.0)
+            >>> print(codegen.simulate(problem, [1.0])["B"].round(3))
+            [0.75]
         """
         parsed = parse(equation, self._problem)
         laws = _rate_laws(equation, parsed, forward, backward, rate)
@@ -105,7 +154,19 @@ class Reactor:
 
     @property
     def heat(self) -> ca.SX:
-        """The heat that the reactions release, per volume and time."""
+        """The heat that the reactions release, per volume and time. Read it after the last one.
+
+        Raises:
+            CodegenError: No reaction has an enthalpy.
+
+        Example:
+            >>> problem = codegen.Problem("batch", 1.0, 10)
+            >>> reactor = codegen.Reactor(problem, {"A": 1.0})
+            >>> _ = reactor.reaction("A -> B", 50.0, enthalpy=-8e4)
+            >>> problem.ode(problem.state("T", 300.0), reactor.heat / 4e3)
+            >>> print(codegen.simulate(problem, [1.0])["T"].round(3))
+            [320.]
+        """
         if self._heat.is_zero():
             raise InputError("No reaction releases heat yet; add reactions with enthalpy= first.")
         self._heat_is_used = True

@@ -19,7 +19,25 @@ MAX_INTERVALS = 100_000
 class Problem:
     """An optimal control problem, in any units. Controls are constant on each interval.
 
-    Give `intervals` for a uniform grid, or `grid`: the node times from 0 to the horizon.
+    Its methods return CasADi symbols, in which the equations are written. `problem[name]` finds
+    one again, and `problem.time` is the time.
+
+    Args:
+        name: The name in reports and in the generated C.
+        horizon: The length of time.
+        intervals: The number of equal control intervals.
+        grid: In place of those two, the times of the nodes, from 0 to the horizon.
+
+    Raises:
+        CodegenError: The horizon is not positive, or the grid does not increase from 0.
+
+    Example:
+        >>> problem = codegen.Problem("tank", horizon=2.0, intervals=20)
+        >>> level, inflow = problem.state("level", 0.0), problem.control("inflow", 0, 1)
+        >>> problem.ode(level, inflow - level)
+        >>> problem.minimize(running=(level - 0.5) ** 2)
+        >>> problem.intervals, "level" in problem
+        (20, True)
     """
 
     def __init__(
@@ -45,6 +63,7 @@ class Problem:
 
     @property
     def intervals(self) -> int:
+        """The number of control intervals."""
         return len(self._grid) - 1
 
     def __getitem__(self, name: str) -> ca.SX:
@@ -68,7 +87,26 @@ class Problem:
         fast: bool = False,
         scale: float | None = None,
     ) -> ca.SX:
-        """Declare a state. `initial` is a number or an expression in (free) parameters."""
+        """Declare a state.
+
+        Args:
+            name: A name that the problem does not have yet.
+            initial: A number, or an expression in parameters and free parameters.
+            lower: Its lower bound, if any.
+            upper: Its upper bound, if any.
+            fast: Mark it as fast. Without any marks, `build` finds the fast states.
+            scale: Its typical size, in place of the one that `build` finds.
+
+        Returns:
+            Its symbol.
+
+        Raises:
+            CodegenError: The name is taken, or the initial value lies outside the bounds.
+
+        Example:
+            >>> codegen.Problem("tank", 2.0, 20).state("level", initial=0.5, lower=0)
+            SX(level)
+        """
         common = self._variable(name, lower, upper, scale, None)
         what = f"The initial value of {name!r}"
         start = values.expression(initial, what)
@@ -88,10 +126,27 @@ class Problem:
         max_move: float | None = None,
         move_penalty: float = 0.0,
     ) -> ca.SX:
-        """Declare a control.
+        """Declare a control. Its change from one interval to the next is called a move.
 
-        A move is the change from one interval to the next. Each is at most `max_move` in size and
-        adds `move_penalty * move**2` to the cost. The first counts only if `previous` is given.
+        Args:
+            name: A name that the problem does not have yet.
+            lower: Its lower bound, if any.
+            upper: Its upper bound, if any.
+            scale: Its typical size, in place of the one that `build` finds.
+            guess: The value that a search starts from, and that a simulation uses.
+            previous: Its value before the horizon. The first move counts only if it is known.
+            max_move: The largest size of a move.
+            move_penalty: Each move adds `move_penalty * move**2` to the cost.
+
+        Returns:
+            Its symbol.
+
+        Raises:
+            CodegenError: The name is taken, or the guess lies outside the bounds.
+
+        Example:
+            >>> codegen.Problem("tank", 2.0, 20).control("inflow", 0, 1, max_move=0.1)
+            SX(inflow)
         """
         common = self._variable(name, lower, upper, scale, guess)
         if previous is not None:
@@ -103,8 +158,22 @@ class Problem:
         return self._add(Control(**common))
 
     def parameter(self, name: str, value: Any) -> ca.SX:
-        """Declare a parameter that can change at run time: one number, one for each node, or a
-        CSV file with a column of this name."""
+        """Declare a parameter, whose value can change at run time without a new build.
+
+        Args:
+            name: A name that the problem does not have yet.
+            value: One number, one for each node, or a CSV file with a column of this name.
+
+        Returns:
+            Its symbol.
+
+        Raises:
+            CodegenError: The name is taken, or the values are not finite or do not fit the grid.
+
+        Example:
+            >>> codegen.Problem("tank", 2.0, 2).parameter("demand", [1.0, 1.5, 1.5])
+            SX(demand)
+        """
         symbol = self._new_symbol(name)
         if profiles.is_file(value):
             times = None if self._end_time else self._grid * self.horizon
@@ -122,11 +191,45 @@ class Problem:
         guess: float | None = None,
         scale: float | None = None,
     ) -> ca.SX:
-        """Declare a constant that the solver chooses."""
+        """Declare a constant that the solver chooses.
+
+        Args:
+            name: A name that the problem does not have yet.
+            lower: Its lower bound, if any.
+            upper: Its upper bound, if any.
+            guess: The value that a search starts from, and that a simulation uses.
+            scale: Its typical size, in place of the one that `build` finds.
+
+        Returns:
+            Its symbol.
+
+        Raises:
+            CodegenError: The name is taken, or the guess lies outside the bounds.
+
+        Example:
+            >>> codegen.Problem("tank", 2.0, 20).free_parameter("area", 1, 5, guess=2)
+            SX(area)
+        """
         return self._add(Variable(**self._variable(name, lower, upper, scale, guess)))
 
     def free_end_time(self, lower: float, upper: float | None = None, name: str = "tf") -> ca.SX:
-        """Let the solver choose the length of the horizon. `horizon` becomes its guess."""
+        """Let the solver choose the length of the horizon. `horizon` becomes its guess.
+
+        Args:
+            lower: The shortest length, above zero.
+            upper: The longest, if any.
+            name: The name of the free parameter that holds it.
+
+        Returns:
+            Its symbol.
+
+        Raises:
+            CodegenError: The end time is free already, or the bounds are not valid.
+
+        Example:
+            >>> codegen.Problem("batch", 2.0, 20).free_end_time(0.5, 10)
+            SX(tf)
+        """
         if self._end_time is not None:
             raise InputError(f"The end time is already free; use problem[{self._end_time!r}].")
         values.positive(lower, "The lower bound of the end time")
@@ -144,13 +247,47 @@ class Problem:
         *,
         scale: float | None = None,
     ) -> ca.SX:
-        """Declare a variable that `equation` determines. `guess` selects among several roots."""
+        """Declare a variable that `equation` determines.
+
+        Args:
+            name: A name that the problem does not have yet.
+            guess: The value that a search starts from, which selects among several roots.
+            lower: Its lower bound, if any.
+            upper: Its upper bound, if any.
+            scale: Its typical size, in place of the one that `build` finds.
+
+        Returns:
+            Its symbol.
+
+        Raises:
+            CodegenError: The name is taken, or the guess lies outside the bounds.
+
+        Example:
+            >>> codegen.Problem("tank", 2.0, 20).algebraic("outflow", guess=1.0, lower=0)
+            SX(outflow)
+        """
         symbol = self._add(Variable(**self._variable(name, lower, upper, scale, guess)))
         self._algebraic_names.append(name)
         return symbol
 
     def output(self, name: str, expression: Any) -> ca.SX:
-        """Name an expression, so that solutions and simulations report it."""
+        """Name an expression, so that solutions and simulations report it.
+
+        Args:
+            name: A name that the problem does not have yet.
+            expression: A scalar expression in the problem's symbols.
+
+        Returns:
+            The expression.
+
+        Raises:
+            CodegenError: The name is taken, or the expression is not a scalar.
+
+        Example:
+            >>> problem = codegen.Problem("tank", 2.0, 20)
+            >>> problem.output("volume", 3 * problem.state("level", 0.5))
+            SX((3*level))
+        """
         self._new_symbol(name)
         self._outputs[name] = values.expression(expression, f"The output {name!r}")
         return self[name]
@@ -158,7 +295,26 @@ class Problem:
     def make_control(
         self, name: str, lower: float | None = None, upper: float | None = None, **options: Any
     ) -> ca.SX:
-        """Turn a parameter into a control, with its value as the guess. Options as in `control`."""
+        """Turn a parameter into a control, with its value as the guess.
+
+        Args:
+            name: The name of the parameter.
+            lower: The lower bound, if any.
+            upper: The upper bound, if any.
+            **options: Those of `control`.
+
+        Returns:
+            Its symbol, which stays the same.
+
+        Raises:
+            CodegenError: There is no such parameter, or an option is not valid.
+
+        Example:
+            >>> problem = codegen.Problem("batch", 2.0, 20)
+            >>> _ = problem.parameter("T", 300.0)
+            >>> problem.make_control("T", 280, 350)
+            SX(T)
+        """
         parameter = self._declared.get(name)
         if not isinstance(parameter, Parameter):
             known = [key for key, item in self._declared.items() if isinstance(item, Parameter)]
@@ -175,7 +331,22 @@ class Problem:
         return self[name]
 
     def ode(self, state: ca.SX | str, rate: Any) -> None:
-        """Give the time derivative of a state."""
+        """Give the time derivative of a state.
+
+        Args:
+            state: Its symbol or name.
+            rate: The derivative.
+
+        Raises:
+            CodegenError: It is no state of this problem, or has an equation already.
+
+        Example:
+            >>> problem = codegen.Problem("decay", 1.0, 10)
+            >>> x = problem.state("x", 1.0)
+            >>> problem.ode(x, -x)
+            >>> print(codegen.simulate(problem, [1.0])["x"].round(3))
+            [0.368]
+        """
         name = self._state_name(state)
         if name in self._rates:
             raise InputError(
@@ -184,13 +355,44 @@ class Problem:
         self.add_rate(name, rate)
 
     def add_rate(self, state: ca.SX | str, term: Any) -> None:
-        """Add a term, such as a source, to the time derivative of a state."""
+        """Add a term, such as a source, to the time derivative of a state.
+
+        Args:
+            state: Its symbol or name.
+            term: What is added.
+
+        Raises:
+            CodegenError: It is no state of this problem.
+
+        Example:
+            >>> problem = codegen.Problem("tank", 1.0, 10)
+            >>> level = problem.state("level", 0.0)
+            >>> problem.add_rate(level, 2.0)
+            >>> problem.add_rate("level", -0.5)
+            >>> print(codegen.simulate(problem, [1.0])["level"].round(3))
+            [1.5]
+        """
         name = self._state_name(state)
         rate = values.expression(term, f"The equation of {name!r}")
         self._rates[name] = self._rates.get(name, 0) + rate
 
     def equation(self, relation: Any) -> None:
-        """Add an algebraic equation of index 1: `a == b`, or an expression that must be zero."""
+        """Add an algebraic equation of index 1.
+
+        Args:
+            relation: `a == b`, or an expression that must be zero.
+
+        Raises:
+            CodegenError: The relation is an inequality.
+
+        Example:
+            >>> problem = codegen.Problem("tank", 1.0, 10)
+            >>> level, outflow = problem.state("level", 4.0), problem.algebraic("outflow", 1.0)
+            >>> problem.ode(level, -outflow)
+            >>> problem.equation(outflow**2 == level)
+            >>> print(codegen.simulate(problem, [1.0])["outflow"].round(3))
+            [1.5]
+        """
         residual = values.expression(relation, "An algebraic equation")
         if residual.op() in (ca.OP_LE, ca.OP_LT):
             raise InputError("An algebraic equation needs ==; give inequalities to subject_to.")
@@ -198,7 +400,20 @@ class Problem:
         self._equations.append(residual.dep(0) - residual.dep(1) if equality else residual)
 
     def minimize(self, running: Any = 0.0, final: Any = 0.0) -> None:
-        """Add the integral of `running` and the end value of `final` to the cost."""
+        """Add terms to the cost. Calls add up.
+
+        Args:
+            running: An expression whose integral over the horizon counts.
+            final: One whose value at the end counts.
+
+        Raises:
+            CodegenError: A term is not a scalar expression.
+
+        Example:
+            >>> problem = codegen.Problem("tank", 2.0, 20)
+            >>> level, inflow = problem.state("level", 0.0), problem.control("inflow")
+            >>> problem.minimize(running=inflow**2, final=(level - 1) ** 2)
+        """
         terms = values.expression(running, "The running cost")
         self._final = self._final + values.expression(final, "The final cost")
         self._running = self._running + terms
@@ -212,10 +427,24 @@ class Problem:
         during: tuple[Any, Any] | None = None,
         penalty: float | None = None,
     ) -> None:
-        """Add a constraint written with <=, >= or ==.
+        """Add a constraint, which holds at the nodes.
 
-        `during=(start, stop)` limits a path constraint to part of the horizon. `penalty` makes
-        the constraint soft: a violation costs that much per unit and, on the path, per time.
+        Args:
+            relation: One written with <=, >= or ==, or a list of them.
+            at: "path" for the whole horizon, or "end" for its last node.
+            name: Its name in reports, and in the `bounds` of a solve.
+            during: (start, stop) limits a path constraint to that part of the horizon.
+            penalty: Makes it soft: a violation costs that much per unit and, on the path, per
+                unit of time.
+
+        Raises:
+            CodegenError: It is not a relation, or `during` lies outside the horizon.
+
+        Example:
+            >>> problem = codegen.Problem("tank", 2.0, 20)
+            >>> level = problem.state("level", 0.0)
+            >>> problem.subject_to(level <= 1.2, name="overflow", penalty=100)
+            >>> problem.subject_to(level == 1, at="end")
         """
         if at not in ("path", "end"):
             raise InputError(f'at must be "path" or "end", not {at!r}.')
@@ -237,7 +466,22 @@ class Problem:
             self._constraints.append(constraint)
 
     def freeze(self, intervals: int | None = None) -> Model:
-        """The checked model, optionally on a grid with another number of intervals."""
+        """Check the problem, and give the fixed form of it that builds and studies work on.
+
+        Args:
+            intervals: Another number of control intervals.
+
+        Returns:
+            The model, which later changes to the problem leave alone.
+
+        Raises:
+            CodegenError: A state has no equation, or the problem is otherwise incomplete.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> problem.freeze(intervals=10).intervals
+            10
+        """
         declared = list(self._declared.values())
         states = tuple(item for item in declared if isinstance(item, State))
         for state in states:

@@ -9,7 +9,14 @@ from codegen.support.errors import unknown_name
 
 @dataclass(frozen=True, eq=False)
 class Series(Mapping[str, Array]):
-    """Reads like a dict of NumPy arrays; `t` holds the times."""
+    """Reads like a dict of NumPy arrays; `t` holds the times.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> path = codegen.simulate(problem, [0, 1])
+        >>> path.t.tolist(), list(path)
+        ([0.0, 1.0], ['s', 'c', 'u', 'eps'])
+    """
 
     t: Array = field(repr=False)
     columns: dict[str, Array] = field(repr=False)

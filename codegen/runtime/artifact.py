@@ -18,7 +18,14 @@ MAX_REPEATS = 1_000_000
 
 @dataclass(frozen=True)
 class Timing:
-    """Cold solves in a native program, in seconds."""
+    """Cold solves in a native program, in seconds.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> timing = codegen.build(problem).bench(10)
+        >>> timing.repeats, timing.median <= timing.p99 <= timing.worst
+        (10, True)
+    """
 
     status: str
     objective: float | None

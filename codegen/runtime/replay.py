@@ -29,7 +29,14 @@ class Violation:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Replay(Series):
-    """Values by name at the nodes. A node's fast states are those that the last control left."""
+    """Values by name at the nodes. A node's fast states are those that the last control left.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> replayed = codegen.replay(problem, codegen.build(problem).solve())
+        >>> len(replayed["c"]), replayed.state_error < 1e-3
+        (41, True)
+    """
 
     objective: float
     max_violation: float  # Of any hard bound or constraint, between the nodes too.
@@ -40,8 +47,27 @@ class Replay(Series):
 
 
 def replay(problem: Problem, solution: Solution) -> Replay:
-    """Integrate the full model tightly under the solution's controls, from the initial state,
-    parameters and bounds that it was solved for."""
+    """Integrate the full model tightly under the controls of a solution.
+
+    It uses the initial state, parameters and bounds that the solution was solved for.
+
+    Args:
+        problem: The problem whose full model is integrated.
+        solution: A solution of that problem.
+
+    Returns:
+        The values by name at the nodes, with the true `objective`, the `max_violation` of any
+        hard bound or constraint, and the relative `state_error` of the solution.
+
+    Raises:
+        CodegenError: The solution belongs to another problem, or the integration fails.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> replayed = codegen.replay(problem, codegen.build(problem).solve())
+        >>> round(replayed.objective, 2), replayed.max_violation < 1e-6
+        (-189.02, True)
+    """
     if not isinstance(problem, Problem) or not isinstance(solution, Solution):
         raise InputError("replay takes a Problem and a solution from solver.solve, in that order.")
     return replay_model(problem.freeze(solution.interface.intervals), solution)

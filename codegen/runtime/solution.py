@@ -22,9 +22,27 @@ _REMEDIES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(Series):
-    """`solution[name]` has a value for each node, or for a control one for each interval.
+    """What a solve returns. It reads like a dict of arrays, and can be pickled.
 
-    Fast states and outputs at a node belong to the control that starts there.
+    `solution[name]` has a value for each node, or for a control one for each interval. Fast
+    states and outputs at a node belong to the control that starts there.
+
+    Attributes:
+        t: The times of the nodes.
+        status: "ok", or how else the solve ended. `message` says it in words.
+        objective: The cost, with penalties.
+        iterations: How many the solve took.
+        solve_time: Seconds inside the solver.
+        residual: The largest scaled residual of the optimality conditions.
+        internal_residual: That of the manifold, algebraic and integrator equations alone.
+        jump: How far each initial state was moved onto the manifold.
+        trace: The iteration log, if `solve` was asked for it.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> solution = codegen.build(problem).solve()
+        >>> round(solution.objective, 2), len(solution["s"]), len(solution["u"])
+        (-189.02, 41, 40)
     """
 
     status: str
@@ -52,10 +70,20 @@ class Solution(Series):
 
     @property
     def success(self) -> bool:
+        """Whether the status is "ok"."""
         return self.status == "ok"
 
     def summary(self) -> dict[str, Any]:
-        """The scalar results, fit for JSON."""
+        """The scalar results, fit for JSON.
+
+        Returns:
+            The status, objective, iterations, time and residuals. What is not finite is None.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> codegen.build(problem).solve().summary()["status"]
+            'ok'
+        """
         fields = (
             "status",
             "objective",

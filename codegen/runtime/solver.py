@@ -19,7 +19,14 @@ from codegen.support.errors import InputError, SolveError
 
 @dataclass(frozen=True)
 class Check:
-    """A solution against the full model. `faults` says in words what does not hold."""
+    """A solution against the full model. `faults` says in words what does not hold.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> check = codegen.build(problem).check
+        >>> check.passed, check.faults, round(check.replayed_objective, 2)
+        (True, [], -189.02)
+    """
 
     status: str
     objective: float
@@ -30,13 +37,23 @@ class Check:
 
     @property
     def passed(self) -> bool:
+        """Whether there is no fault."""
         return not self.faults
 
 
 class Solver:
-    """Calls from several threads take turns. `check` is that of the build, for compiled solvers.
+    """What `build` returns. Calls from several threads take turns.
 
     A pickled solver carries its code along, and comes back without its warm start.
+
+    Attributes:
+        check: The default case against the full model; None for a back end without C.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> solver = codegen.build(problem)
+        >>> solver.formulation, solver.backend, solver.solve().status
+        ('lifted', 'embedded', 'ok')
     """
 
     def __init__(
@@ -63,10 +80,12 @@ class Solver:
 
     @property
     def formulation(self) -> str:
+        """One of "lifted", "reduced" and "full"."""
         return self.interface.formulation
 
     @property
     def backend(self) -> str:
+        """The name of the back end, such as "embedded"."""
         return self.interface.backend
 
     @property
@@ -99,9 +118,32 @@ class Solver:
     ) -> Solution:
         """Solve with these departures from the problem's defaults, which hold for this call only.
 
-        A parameter is one number, one for each node, or a CSV file. `warm` starts from the last
-        usable solution; `shift` first moves that on by one interval and takes its first controls
-        as the `previous` ones. A budget that runs out gives "budget_spent" and raises nothing.
+        Args:
+            initial: Initial states by name. One off the slow manifold is moved onto it.
+            parameters: By name: one number, one for each node, or a CSV file.
+            warm: Start from the last usable solution.
+            shift: Start from that solution moved on by one interval, and take its first
+                controls as the `previous` ones.
+            bounds: (lower, upper) by the name of a variable or constraint. None keeps a side.
+            previous: The controls before the horizon, by name.
+            start_time: The time of node 0.
+            max_iterations: A budget of iterations.
+            time_limit: A budget of seconds.
+            trace: Print the iteration log, and keep it in `solution.trace`.
+
+        Returns:
+            The solution. Its status is "ok", or "budget_spent" if a budget ran out.
+
+        Raises:
+            SolveError: The solve failed. The error holds the status and the last iterate.
+            CodegenError: A name is unknown, or a value is not valid.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> solver = codegen.build(problem)
+            >>> solution = solver.solve({"s": 2.0}, {"eps": 1e-5})
+            >>> solution.status, round(float(solution["s"][0]), 3)
+            ('ok', 2.0)
         """
         request = self.interface.request(
             initial,
@@ -120,14 +162,49 @@ class Solver:
             return self._conclude(self._engine.solve(request), request)
 
     def prepare(self, *, shift: bool = False, **settings: Any) -> None:
-        """The first half of a real-time iteration. Settings as in `solve`, but for `initial`."""
+        """The first half of a real-time iteration: linearise before the measurement arrives.
+
+        Args:
+            shift: First move the last solution on by one interval.
+            **settings: Those of `solve`, except `initial` and `warm`.
+
+        Raises:
+            CodegenError: A setting is not valid, or the back end has no compiled C.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> solver = codegen.build(problem)
+            >>> plan = solver.solve()
+            >>> solver.prepare(shift=True)
+            >>> solver.feedback({"s": plan["s"][1]}).status
+            'step_taken'
+        """
         request = self.interface.request(**settings, warm=True, shift=shift)
         with self._lock:
             self._prepared = self._after_shift(request)
             self._native.prepare(self._prepared)
 
     def feedback(self, initial: Mapping[str, float]) -> Solution:
-        """The second half, for the measured state. The status is "step_taken" or a solve's."""
+        """The second half of a real-time iteration: one step from the measured state.
+
+        Args:
+            initial: The measured states by name.
+
+        Returns:
+            The new plan. Its status is "step_taken", or that of a solve if one was needed.
+
+        Raises:
+            SolveError: The step failed.
+            CodegenError: `prepare` was not called first, or a state is unknown.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> solver = codegen.build(problem)
+            >>> _ = solver.solve()
+            >>> solver.prepare()
+            >>> bool(0 <= solver.feedback({"s": 1.05})["u"][0] <= 10)
+            True
+        """
         measured = self.interface.request(initial).initial
         with self._lock:
             request, self._prepared = self._prepared, None
@@ -145,7 +222,26 @@ class Solver:
         initial: Mapping[str, float] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> Timing:
-        """Time cold solves in a native program."""
+        """Time cold solves in a native program.
+
+        Args:
+            repeats: The number of solves.
+            initial: Initial states by name.
+            parameters: One number for each parameter that changes.
+
+        Returns:
+            The `median`, `p99` and `worst` time in seconds, with the `status`, `objective` and
+            `iterations` of the solve.
+
+        Raises:
+            CodegenError: An argument is not valid, or the back end has no compiled C.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> timing = codegen.build(problem).bench(10)
+            >>> timing.status, timing.median <= timing.worst
+            ('ok', True)
+        """
         return self.artifact.bench(repeats, self.interface.request(initial, parameters))
 
     def new_engine(self) -> Engine:

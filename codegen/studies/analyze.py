@@ -31,7 +31,14 @@ _WIDTH = 100
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Analysis:
-    """What `analyze` found. `print` gives the report in words."""
+    """What `analyze` found. `print` gives the report in words.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> analysis = codegen.analyze(problem)
+        >>> analysis.fast, analysis.slow, analysis.gap > 1e5
+        (['c'], ['s'], True)
+    """
 
     name: str
     horizon: float
@@ -51,6 +58,7 @@ class Analysis:
 
     @property
     def justified(self) -> bool:
+        """Whether the model has fast states that a reduction can remove."""
         return bool(self.fast)
 
     @property
@@ -60,10 +68,28 @@ class Analysis:
             return 1 / np.abs(self.eigenvalues)
 
     def plot(self) -> "Figure":
+        """Draw the time scales over time.
+
+        Returns:
+            A Matplotlib figure, which `savefig` writes to a file.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> codegen.analyze(problem).plot().savefig("time_scales.png")
+        """
         return plot_time_scales(self)
 
     def summary(self) -> dict[str, Any]:
-        """Plain data for JSON. A mode has its shortest and longest time scale; None is infinite."""
+        """The findings, fit for JSON.
+
+        Returns:
+            A dict. Under "time_scales" each mode has its shortest and longest; None is infinite.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> codegen.analyze(problem).summary()["fast"]
+            ['c']
+        """
         plain = ("name", "justified", "verdict", "conservation_laws", "gap", "fast", "slow")
         more = ("reasons", "expected_error", "marked", "marks_agree")
         ranges = [[x if np.isfinite(x) else None for x in pair] for pair in self._ranges()]
@@ -104,9 +130,23 @@ class Analysis:
 
 
 def analyze(problem: Problem) -> Analysis:
-    """Conservation laws, time scales and the split that `build` makes when nothing is marked.
+    """Find conservation laws, time scales and the split that `build` makes when nothing is marked.
 
     It looks along the optimum of the full model, or along a simulation if there is no cost.
+
+    Args:
+        problem: A problem, which needs no control and no cost.
+
+    Returns:
+        The findings. `print` gives them in words.
+
+    Raises:
+        CodegenError: The problem is incomplete, or its model cannot be integrated.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> codegen.analyze(problem)
+        Analysis('enzyme', justified=True, fast=['c'])
     """
     if not isinstance(problem, Problem):
         raise InputError(

@@ -30,7 +30,14 @@ Sensor = Callable[[float, dict[str, float]], Mapping[str, float]]
 
 @dataclass(frozen=True, eq=False)
 class Latency:
-    """Seconds inside the solver."""
+    """Seconds inside the solver.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> latency = codegen.closed_loop(problem, codegen.build(problem), 3).latency
+        >>> len(latency.samples), latency.median <= latency.p99 <= latency.worst
+        (3, True)
+    """
 
     median: float
     p99: float
@@ -45,7 +52,14 @@ class Latency:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClosedLoop(Series):
-    """The plant's values by name: `steps + 1` for a state, and `steps` for a control."""
+    """The plant's values by name: `steps + 1` for a state, and `steps` for a control.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> loop = codegen.closed_loop(problem, codegen.build(problem), 3)
+        >>> len(loop["s"]), len(loop["u"]), loop.statuses
+        (4, 3, ['ok', 'ok', 'ok'])
+    """
 
     objective: float  # The problem's cost, over the time that the loop ran.
     max_violation: float  # Of any hard bound or path constraint, between the samples too.
@@ -61,6 +75,7 @@ class ClosedLoop(Series):
 
     @property
     def success(self) -> bool:
+        """Whether no step failed."""
         return not self.failures
 
 
@@ -81,12 +96,38 @@ def closed_loop(
     max_iterations: int | None = None,
     time_limit: float | None = None,
 ) -> ClosedLoop:
-    """Let `solver` control the full model of `problem`, sampled at the solver's first interval.
+    """Let a solver control the full model, sampled at the length of the solver's first interval.
 
-    `parameters` are known to both sides and `plant_parameters` to the plant alone: each a number,
-    a value for each sample, or a CSV file. `noise` is a standard deviation: by name in each
-    state's units, or one fraction of every value. `sensor(t, measured)` may then change
-    what is measured. A step that fails applies the last usable plan, and the loop goes on.
+    Args:
+        problem: The problem whose full model is the plant.
+        solver: The controller. It may come from another problem with the same controls.
+        steps: The number of samples.
+        real_time: Take one real-time iteration a sample, not a converged solve.
+        initial: The plant's initial states by name.
+        parameters: Known to both sides: each a number, one for each sample, or a CSV file.
+        plant_parameters: The same, but the controller is not told.
+        bounds: As in `Solver.solve`.
+        previous: The controls before the first step.
+        noise: The standard deviation of the measurements: by name in each state's units, or
+            one fraction of every value.
+        seed: That of the noise.
+        sensor: `sensor(t, measured)` returns the states by name that the controller is told.
+        max_iterations: A budget of iterations for each step.
+        time_limit: A budget of seconds for each step.
+
+    Returns:
+        The plant's values by name, with the cost, violations and latencies. A step that fails
+        applies the last usable plan and is listed in `failures`; the loop goes on.
+
+    Raises:
+        CodegenError: The solver does not fit the plant, an argument is not valid, or the plant
+            cannot be integrated.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> loop = codegen.closed_loop(problem, codegen.build(problem), 5, noise=0.01)
+        >>> loop.success, float(loop.t[-1])
+        (True, 0.625)
     """
     if not isinstance(problem, Problem) or not isinstance(solver, Solver):
         raise InputError("closed_loop takes a Problem and a solver from build, in that order.")

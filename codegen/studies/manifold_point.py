@@ -31,11 +31,26 @@ def manifold_point(
     interval: float | None = None,
     time: float = 0.0,
 ) -> dict[str, float]:
-    """The fast states on the slow manifold, for the slow states in `values`.
+    """Find the point of the slow manifold that belongs to given slow states.
 
-    `values` may also hold controls, which default to their guess, and parameters. A fast state in
-    it is the guess that chooses among several attracting branches. `interval` is the length of
-    the trajectory for "lebiedz-unger-bvp".
+    Args:
+        problem: The problem whose model is meant.
+        values: The slow states by name. It may also hold parameters, and controls, which
+            default to their guess. A fast state in it chooses among several attracting branches.
+        method: "qssa", "zdp2", "zdp3", ..., "lebiedz-unger" or "lebiedz-unger-bvp".
+        interval: The length of the trajectory, for "lebiedz-unger-bvp".
+        time: The time, for a model that depends on it.
+
+    Returns:
+        The fast states by name.
+
+    Raises:
+        CodegenError: A slow state is missing, or no attracting manifold is found there.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> round(codegen.manifold_point(problem, {"s": 3.0}, "qssa")["c"], 6)
+        0.75
     """
     if not isinstance(problem, Problem):
         raise InputError(f"manifold_point needs a Problem first, not a {type(problem).__name__}.")

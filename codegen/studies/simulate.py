@@ -27,10 +27,26 @@ def simulate(
     initial: Mapping[str, float] | None = None,
     parameters: Mapping[str, Any] | str | os.PathLike[str] | None = None,
 ) -> Series:
-    """Integrate the full model from t = 0 and give every named quantity at `times`.
+    """Integrate the full model from t = 0. Inputs keep their last value beyond the horizon.
 
-    A control is one number or one for each interval of the problem; it defaults to its guess.
-    `parameters` also sets free parameters. Inputs keep their last value beyond the horizon.
+    Args:
+        problem: A problem, which needs no control and no cost.
+        times: The times to report, in order.
+        controls: By name: one number, or one for each interval. The default is the guess.
+        initial: Initial states by name.
+        parameters: By name, as in `Solver.solve`. Free parameters can be set too.
+
+    Returns:
+        An array of values at `times` for every name of the problem.
+
+    Raises:
+        CodegenError: A name or a value is not valid, or the integration fails.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> path = codegen.simulate(problem, [0, 1], {"u": 0.25})
+        >>> print(path["s"].round(3))
+        [1. 1.]
     """
     if not isinstance(problem, Problem):
         raise InputError(f"simulate needs a Problem first, not a {type(problem).__name__}.")

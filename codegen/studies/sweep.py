@@ -41,11 +41,28 @@ def sweep(
     *,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[Solution]:
-    """One solution, in order, for each dict of `solve` arguments or each row of a CSV file.
+    """Solve many cases, each from a cold start.
 
-    A case that fails or is not valid has `success` False, a `status` and a `message`.
-    `progress(done, total)` is called as cases finish. An exception that ends the sweep, such as
-    KeyboardInterrupt, carries `solutions`: the same list, with None for what is unfinished.
+    Args:
+        solver: A solver from `build`.
+        cases: Dicts of `solve` arguments, or a CSV file with a case in each row.
+        executor: A concurrent.futures executor or a Dask client; by default a thread a core.
+        progress: `progress(done, total)` is called as cases finish.
+
+    Returns:
+        A solution for each case, in order. One that failed or was not valid has `success`
+        False, a `status` and a `message`.
+
+    Raises:
+        CodegenError: The cases cannot be read, or the workers cannot solve. Any exception that
+            ends a running sweep, KeyboardInterrupt too, carries `solutions`: the same list,
+            with None for what is unfinished.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> cases = [{"initial": {"s": 0.5}}, {"initial": {"unknown": 1.0}}]
+        >>> [solution.status for solution in codegen.sweep(codegen.build(problem), cases)]
+        ['ok', 'bad_argument']
     """
     if not isinstance(solver, Solver):
         raise InputError(f"sweep takes a solver from build first, not a {type(solver).__name__}.")

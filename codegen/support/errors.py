@@ -6,7 +6,15 @@ from typing import Any
 
 
 class CodegenError(Exception):
-    """Base of every error this package raises."""
+    """Base of every error this package raises. The message names the cause and the remedy.
+
+    Example:
+        >>> try:
+        ...     codegen.Problem("tank", horizon=1.0, intervals=10)["level"]
+        ... except codegen.CodegenError as error:
+        ...     print(error)
+        There is no symbol named 'level'. None is declared.
+    """
 
 
 class InputError(CodegenError, ValueError):
@@ -32,7 +40,20 @@ class SimulationError(CodegenError):
 
 
 class SolveError(CodegenError):
-    """A solve that did not succeed. `solution` holds the last iterate."""
+    """A solve that did not succeed.
+
+    Attributes:
+        status: How it ended, such as "infeasible".
+        solution: The last iterate, or None if the solve did not start.
+
+    Example:
+        >>> from codegen.problems.enzyme import problem
+        >>> try:
+        ...     codegen.build(problem).solve(bounds={"s": (1000, None)})
+        ... except codegen.SolveError as error:
+        ...     print(error.status, error.solution.success)
+        infeasible False
+    """
 
     def __init__(self, message: str, status: str, solution: Any = None) -> None:
         super().__init__(message)
@@ -48,7 +69,17 @@ class NotFiniteError(SolveError, InputError):
 
 
 class CheckWarning(UserWarning):
-    """A solver was built, but it did not pass its check on the full model."""
+    """A solver was built, but it did not pass its check on the full model.
+
+    Example:
+        To have `build` raise it:
+
+        >>> import warnings
+        >>> from codegen.problems.enzyme import problem
+        >>> with warnings.catch_warnings(action="error", category=codegen.CheckWarning):
+        ...     codegen.build(problem).check.passed
+        True
+    """
 
 
 def unknown_name(name: Any, known: Iterable[str], kind: str) -> UnknownNameError:

@@ -37,13 +37,34 @@ def from_cantera(
     phase: str | None = None,
     thermo: str | os.PathLike[str] | None = None,
 ) -> Problem:
-    """Read a Cantera YAML or Chemkin mechanism. States are concentrations in kmol/m3.
+    """Read a Cantera YAML or Chemkin mechanism into a well-mixed vessel of constant volume.
 
-    `temperature` (K), `pressure` (Pa) and `composition` (mole fractions) give the start, and
-    default to the file's. "T" is a parameter, or with `energy` a state, warmed by the parameter
-    "heat" (W/m3). `flow` adds the parameter "flow": vessel volumes per second, in and out. What
-    flows in is the starting gas, but for `feed` and `feed_temperature`. `thermo` is the file of
-    thermodynamic data that goes with a Chemkin mechanism.
+    Args:
+        path: The file, or the name of one among Cantera's data.
+        horizon: The length of time, in seconds.
+        intervals: The number of control intervals.
+        temperature: At the start, in K. By default the file's, as are the next two.
+        pressure: At the start, in Pa.
+        composition: Mole fractions at the start, as "H2: 2, O2: 1" or a dict.
+        energy: Make "T" a state with an energy balance. Otherwise it is a parameter.
+        heat: With `energy`, the value of the parameter "heat", in W/m3.
+        flow: Adds the parameter "flow": vessel volumes per second, in and out.
+        feed: The mole fractions of what flows in; by default those of the start.
+        feed_temperature: Its temperature; by default that of the start.
+        phase: The phase to read; by default the first.
+        thermo: The file of thermodynamic data that goes with a Chemkin mechanism.
+
+    Returns:
+        A problem without controls or a cost, whose states are concentrations in kmol/m3.
+
+    Raises:
+        CodegenError: The file is not valid or uses a feature that is not supported, or the
+            extra "cantera" is not installed.
+
+    Example:
+        >>> problem = codegen.from_cantera("h2o2.yaml", 1e-3, 20, temperature=1100)
+        >>> "H2O" in problem, "T" in problem
+        (True, True)
     """
     if not isinstance(energy, bool | np.bool_):
         raise InputError(f"energy must be True or False, not {energy!r}.")

@@ -21,10 +21,25 @@ MAX_BYTES = 50_000_000
 
 
 def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: int = 40) -> Problem:
-    """The model of an SBML Level 2 or 3 file, without controls or a cost.
+    """Read the model of an SBML Level 2 or 3 file.
 
-    `problem[id]` and `simulate(problem, times)[id]` give the value that an id has in formulas.
-    Constants are parameters, and a local parameter is named "reaction.parameter".
+    Args:
+        path: The file.
+        horizon: The length of time, in the file's unit.
+        intervals: The number of control intervals.
+
+    Returns:
+        A problem without controls or a cost. `problem[id]` gives the value that an id has in
+        formulas. Constants are parameters, and a local one is named "reaction.parameter".
+
+    Raises:
+        CodegenError: The file is not valid or uses a feature that is not supported, or the
+            extra "sbml" is not installed.
+
+    Example:
+        >>> problem = codegen.from_sbml("examples/sbml_inhibited_enzyme.xml", horizon=20.0)
+        >>> problem.horizon, "S" in problem
+        (20.0, True)
     """
     problem = Problem("sbml", horizon, intervals)
     text = read_text(path, "SBML file", MAX_BYTES)
