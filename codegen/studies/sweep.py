@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,8 @@ from codegen.runtime.interface import Interface
 from codegen.runtime.solution import Solution, make_solution
 from codegen.runtime.solver import Solver
 from codegen.studies.sweep_cases import read_cases
-from codegen.studies.sweep_chunks import Batch, Dispatcher
+from codegen.studies.sweep_chunks import MOST_SUBMITTED, Batch, Dispatcher
+from codegen.studies.sweep_pool import by_files
 from codegen.support.errors import InputError, unknown_name
 from codegen.support.progress import Reporter
 from codegen.support.tables import MAX_ROWS
@@ -113,8 +114,8 @@ def as_finished(
             yield batch
 
     with (
-        ThreadPoolExecutor(_cores() if BACKENDS[solver.backend].thread_safe else 1) as own,
-        contextlib.closing(Dispatcher(solver, executor or own, own).run(batches())) as chunks,
+        _dispatcher(solver, executor) as dispatcher,
+        contextlib.closing(dispatcher.run(batches())) as chunks,
     ):
         for outcomes in itertools.chain(chunks, [[]]):  # One round more, for the last refusals.
             solved = [(i, _solution(known, request, result)) for i, request, result in outcomes]
@@ -122,6 +123,16 @@ def as_finished(
                 yield pair
                 report(next(done))
             refused.clear()
+
+
+@contextlib.contextmanager
+def _dispatcher(solver: Solver, executor: Any) -> Iterator[Dispatcher]:
+    with ThreadPoolExecutor(_cores() if BACKENDS[solver.backend].thread_safe else 1) as own:
+        if isinstance(executor, ProcessPoolExecutor):
+            with by_files(executor, solver) as pool:
+                yield Dispatcher(solver, pool, own, min(pool.capacity, MOST_SUBMITTED))
+        else:
+            yield Dispatcher(solver, executor or own, own, MOST_SUBMITTED)
 
 
 def _cores() -> int:

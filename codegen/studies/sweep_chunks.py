@@ -6,8 +6,9 @@ import queue
 import uuid
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from dataclasses import dataclass
+from typing import Protocol
 
 from codegen.backends.exchange import Request, Result
 from codegen.runtime.solver import Solver
@@ -15,26 +16,32 @@ from codegen.support.errors import CodegenError, ToolError
 
 log = logging.getLogger("codegen")
 
-_MOST_SUBMITTED = 512
+MOST_SUBMITTED = 512
 _WHOLE_ATTEMPTS = 2  # After these, each case goes alone, in case it is one that stops workers.
 _ATTEMPTS = 4
-_MOST_LOSSES_IN_A_ROW = 4 * _MOST_SUBMITTED
+_MOST_LOSSES_IN_A_ROW = 4 * MOST_SUBMITTED
 
 Batch = list[tuple[int, Request]]
 Outcomes = list[tuple[int, Request, Result | str]]  # A text says how the case was lost.
 
 
-class _Job:
+class Job:
     """No dataclass, since Dask would search one for its own objects, case by case."""
 
     def __init__(self, solver: Solver, requests: list[Request]) -> None:
-        self._solver, self._requests = solver, requests
+        self._solver, self.requests = solver, requests
         self._identity = uuid.uuid4()  # Dask would answer an equal job with the earlier failure.
         self.wanted = True
 
     def __call__(self) -> list[Result]:
         engine = self._solver.new_engine()
-        return [engine.solve(request) for request in self._requests if self.wanted]
+        return [engine.solve(request) for request in self.requests if self.wanted]
+
+
+class Workers(Protocol):
+    """What a sweep needs of an executor."""
+
+    def submit(self, job: Job, /) -> Future[list[Result]]: ...
 
 
 @dataclass(frozen=True)
@@ -46,10 +53,11 @@ class _Chunk:
 class Dispatcher:
     """If `executor` breaks down, as a process pool does when a worker dies, `reserve` goes on."""
 
-    def __init__(self, solver: Solver, executor: Executor, reserve: Executor) -> None:
+    def __init__(self, solver: Solver, executor: Workers, reserve: Workers, capacity: int) -> None:
+        self._capacity = capacity  # The most jobs that are out at a time.
         self._solver, self._executor, self._reserve = solver, executor, reserve
         self._again: deque[_Chunk] = deque()
-        self._running: dict[Future[list[Result]], tuple[_Chunk, _Job]] = {}
+        self._running: dict[Future[list[Result]], tuple[_Chunk, Job]] = {}
         self._finished: queue.SimpleQueue[Future[list[Result]]] = queue.SimpleQueue()
         self._losses_in_a_row = 0
 
@@ -70,14 +78,14 @@ class Dispatcher:
                 future.cancel()
 
     def _next(self, batches: Iterator[Batch]) -> _Chunk | None:
-        if len(self._running) >= _MOST_SUBMITTED:
+        if len(self._running) >= self._capacity:
             return None
         if self._again:
             return self._again.popleft()
         return next((_Chunk(batch) for batch in batches if batch), None)
 
     def _submit(self, chunk: _Chunk) -> None:
-        job = _Job(self._solver, [request for _, request in chunk.batch])
+        job = Job(self._solver, [request for _, request in chunk.batch])
         try:
             future = self._executor.submit(job)
         except CodegenError:

@@ -2,7 +2,14 @@ import math
 import multiprocessing
 import os
 import pickle
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+import tempfile
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 
 import numpy as np
 import pytest
@@ -12,8 +19,8 @@ from codegen.problems.enzyme import problem as enzyme
 from codegen.runtime import serialized
 from codegen.support.errors import InputError, ToolError
 
-# CODEGEN_SWEEP_CASES=10000 gives the long run.
-CASES = int(os.environ.get("CODEGEN_SWEEP_CASES", 300))
+CASES = 300
+CLUSTER_CASES = int(os.environ.get("CODEGEN_SWEEP_CASES", CASES))  # 10000 gives the long run.
 
 
 @pytest.fixture(scope="module")
@@ -23,15 +30,23 @@ def solver():
 
 @pytest.fixture(scope="module")
 def cases():
+    return draw(CASES)
+
+
+@pytest.fixture(scope="module")
+def serial(solver, cases):
+    return solve_in_turn(solver, cases)
+
+
+def draw(count):
     generator = np.random.default_rng(0)
-    drawn = zip(generator.uniform(0, 5, CASES), 10 ** generator.uniform(-7, -4, CASES), strict=True)
+    drawn = zip(generator.uniform(0, 5, count), 10 ** generator.uniform(-7, -4, count), strict=True)
     listed = [{"initial": {"s": s}, "parameters": {"eps": eps}} for s, eps in drawn]
     listed[7] = {"bounds": {"s": (1e3, None)}}  # Infeasible.
     return listed
 
 
-@pytest.fixture(scope="module")
-def serial(solver, cases):
+def solve_in_turn(solver, cases):
     def solve(case):
         try:
             return solver.solve(**case)
@@ -145,6 +160,57 @@ def test_a_process_pool_also_when_it_breaks(solver, cases, serial, tmp_path, mon
         assert bits(codegen.sweep(solver, cases, pool)) == serial
 
 
+class Heavy(codegen.Solver):
+    """Pickles to several megabytes, as the solver of a large mechanism does."""
+
+    def __reduce__(self):
+        return codegen.Solver, super().__reduce__()[1], {"ballast": bytes(5_000_000)}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_a_pool_shuts_down_after_a_worker_is_killed_among_large_jobs(
+    start, solver, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    heavy = Heavy(solver.interface, solver.artifact)
+    cases = [{"parameters": {"eps": np.full(41, 1e-6 + k * 1e-9)}} for k in range(3000)]
+    with ProcessPoolExecutor(2, multiprocessing.get_context(start)) as pool:
+        victim = pool.submit(os.getpid).result()
+        found = codegen.sweep(
+            heavy, cases, pool, progress=lambda done, _: done == 100 and os.kill(victim, 9)
+        )
+        with pytest.raises(BrokenExecutor):
+            pool.submit(int).result()
+    assert bits(found) == solve_in_turn(solver, cases)
+    assert not list(tmp_path.glob("codegen-*"))
+
+
+def test_a_pool_serves_again_after_an_interrupted_sweep(solver, cases, serial):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with pytest.raises(ZeroDivisionError):
+            codegen.sweep(solver, cases, pool, progress=lambda *_: 1 / 0)
+        assert bits(codegen.sweep(solver, cases, pool)) == serial
+
+
+def test_a_job_that_a_breaking_pool_never_answers_is_solved_here(solver, cases, serial):
+    class Breaking(ProcessPoolExecutor):
+        def submit(self, *_):
+            if self._broken:
+                raise BrokenExecutor
+            self._broken = "A worker died."
+            return Future()
+
+    with Breaking(1) as pool:
+        assert bits(codegen.sweep(solver, cases[:3], pool)) == serial[:3]
+
+
+def test_a_pool_without_room_for_its_files_is_refused(solver, tmp_path, monkeypatch):
+    with ProcessPoolExecutor(1) as pool, pytest.raises(ToolError, match="TMPDIR"):
+        monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+        codegen.sweep(solver, [{}], pool)
+
+
 @pytest.mark.parametrize("backend", ["embedded", "acados"])
 def test_another_machine_compiles_the_sources_once(backend, tmp_path, monkeypatch):
     built = codegen.build(enzyme, "lifted", backend)
@@ -163,8 +229,10 @@ def test_another_machine_compiles_the_sources_once(backend, tmp_path, monkeypatc
         assert arrived.artifact.folder.is_relative_to(tmp_path) and compiled == [1]
 
 
-def test_a_dask_cluster_also_when_a_worker_is_stopped(solver, cases, serial, tmp_path):
+def test_a_dask_cluster_also_when_a_worker_is_stopped(solver, tmp_path):
     distributed = pytest.importorskip("distributed")
+    cases = draw(CLUSTER_CASES)
+    serial = solve_in_turn(solver, cases)
     here = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     workers = {
         name: {
@@ -184,7 +252,7 @@ def test_a_dask_cluster_also_when_a_worker_is_stopped(solver, cases, serial, tmp
         victim, stopped = cluster.workers["a"].pid, []
 
         def stop_one(done, _):
-            if done == CASES // 10:
+            if done == len(cases) // 10:
                 stopped.append(os.kill(victim, 9))
 
         assert bits(codegen.sweep(solver, cases, client, progress=stop_one)) == serial
