@@ -5,8 +5,7 @@ from pathlib import Path
 import pytest
 
 from codegen import CodegenError, from_cantera, simulate
-from codegen.chemistry.gas.files import MAX_FILES
-from codegen.chemistry.gas.limits import MAX_BYTES
+from codegen.chemistry.gas.files import MAX_BYTES, MAX_FILES
 
 pytest.importorskip("cantera")
 CHEMKIN = (Path(__file__).parent / "data" / "chem.inp").read_text(encoding="utf-8")
@@ -79,9 +78,9 @@ def test_a_file_that_another_refers_to_is_decoded_and_checked(read, tmp_path):
 
 def test_the_number_of_files_is_limited(read, tmp_path):
     for i in range(MAX_FILES):
-        (tmp_path / f"{i}.yaml").write_text(f"a: [{i + 1}.yaml/species]")
+        (tmp_path / f"{i}.yaml").write_text(f"a: {{reactions: [{i + 1}.yaml/reactions]}}")
     with pytest.raises(CodegenError, match=f"limit of {MAX_FILES} files"):
-        read(YAML + "a: [0.yaml/species]")
+        read(YAML + "a: {reactions: [0.yaml/reactions]}")
 
 
 DOUBLING = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(22))
@@ -107,6 +106,10 @@ REFUSED = {
     "not valid YAML": YAML + "a: [1",
     "absent.yaml": PHASE + "  species: [{absent.yaml/species: all}]\n",
     "is empty": "",
+    "only comments": "# phases:",
+    "line 11 has no anchor": YAML + "a: *b",
+    "sequence as a key at line 11": YAML + "[a]: b",
+    "> +10 > - {equation: é => D, rate": YAML.replace("=> B", "=> D"),
 }
 
 

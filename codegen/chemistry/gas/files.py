@@ -1,4 +1,4 @@
-"""Hands Cantera checked UTF-8 copies of a mechanism's files."""
+"""Hands Cantera checked copies of a mechanism's files, and never the files themselves."""
 
 import contextlib
 import io
@@ -9,17 +9,20 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from codegen.chemistry.gas.limits import MAX_BYTES, check_yaml
+from codegen.chemistry.gas.yaml_reader import read_yaml
+from codegen.chemistry.gas.yaml_writer import write_yaml
 from codegen.support.errors import InputError, ToolError
 from codegen.support.textfiles import read_text
 
+MAX_BYTES = 20_000_000
 MAX_FILES = 20
 _LONGEST_COMPLAINT = 1500
 _YAML = re.compile(r"""^["']?phases["']? *:""", re.MULTILINE)
 _CHEMKIN = re.compile(r"^[ \t]*(ELEM(ENTS)?|SPEC(IES)?|REAC(TIONS?)?)\b", re.MULTILINE | re.I)
 _CHEMKIN_THERMO = re.compile(r"^[ \t]*THERMO?\b", re.MULTILINE | re.I)
-# The file in an entry such as "- gri30.yaml/species: all".
-_REFERENCE = re.compile(r"""(?:- +|[\[{,] *)["']?([^][{},:#"'\n]{1,250}?\.ya?ml)(?=/[\w-])""")
+# How Cantera quotes a file: its name, then numbered lines and a mark below one of them.
+_EXCERPT = re.compile(r"(copy_\d+\.yaml):\n(?s:.*?)\|  Line \|\n(?:(?:[|>] +\d+ [|>].*| *\^)\n?)+")
+_QUOTED_LINE = re.compile(r"(?m)^([|>] +(\d+) [|>] ?).*(?:\n *\^$)?")
 _IDEAL_PHASE = re.compile(r"name: *(.{1,200})\n +thermo: *ideal-gas")
 
 
@@ -27,9 +30,11 @@ def load_gas(path: Any, phase: str | None, thermo: Any) -> Any:
     """The ideal-gas phase of a YAML or Chemkin file, as a cantera.Solution."""
     try:
         import cantera
+        import yaml  # noqa: F401
     except ImportError:
         raise ToolError(
-            "Reading this mechanism needs Cantera. Install it: pip install 'sim-codegen[cantera]'"
+            "Reading this mechanism needs Cantera and PyYAML. Install them: "
+            "pip install 'sim-codegen[cantera]'"
         ) from None
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -80,6 +85,8 @@ class _Copies:
         self._folder = folder
         self._data_folders = data_folders
         self._copies: dict[Path, Path] = {}
+        self._texts: dict[str, str] = {}  # What each YAML copy was made from, by its name.
+        self._absent: dict[str, str] = {}
 
     def find(self, path: Any, beside: Path) -> Any:
         """The file in that folder or among Cantera's data; else `path`, which will be refused."""
@@ -91,19 +98,24 @@ class _Copies:
 
     def yaml(self, source: Path, text: str) -> Path:
         """The copy of a YAML file, which refers to copies of the files that it draws on."""
-        check_yaml(text, f"The mechanism file {str(source)!r}")
+        root = read_yaml(text, f"The mechanism file {str(source)!r}")
         copy = self._place(source, ".yaml")
-
-        def redirect(match: re.Match[str]) -> str:
-            other = Path(self.find(match[1], source.parent))
-            if not os.path.isfile(other):
-                return match[0]
-            if other.resolve() not in self._copies:
-                self.yaml(other, read_text(other, "mechanism file", MAX_BYTES))
-            return match[0].removesuffix(match[1]) + self._copies[other.resolve()].name
-
-        copy.write_text(_REFERENCE.sub(redirect, text), encoding="utf-8")
+        self._texts[copy.name] = text
+        rewritten = write_yaml(root, lambda name: self._include(name, source.parent))
+        copy.write_text(rewritten, encoding="utf-8", errors="replace")
         return copy
+
+    def _include(self, name: str, beside: Path) -> str:
+        """The name of the copy. A missing file is an error only if the chosen phase needs it."""
+        other = None if "\0" in name else Path(self.find(name, beside))
+        if other is None or not os.path.isfile(other):
+            # Left with its own name, Cantera would search for it and might find an unchecked one.
+            nowhere = self._folder / f"absent_{len(self._absent)}.yaml"
+            return self._absent.setdefault(name, str(nowhere))
+        copy = self._copies.get(other.resolve())
+        if copy is None or copy.name not in self._texts:  # A Chemkin file's copy is unchecked.
+            copy = self.yaml(other, read_text(other, "mechanism file", MAX_BYTES))
+        return copy.name
 
     def chemkin(self, source: Path, text: str, thermo: Any, label: str) -> Path:
         from cantera import ck2yaml
@@ -127,7 +139,7 @@ class _Copies:
         inputs = [self._place(file, ".inp") for file in texts]
         for copy, content in zip(inputs, texts.values(), strict=True):
             copy.write_text(content, errors="replace")  # ck2yaml reads in the locale's encoding.
-        converted = self._place(Path(f"{source} as YAML"), ".yaml")
+        converted = self._folder / "converted.yaml"
         log = io.StringIO()
         try:
             with contextlib.redirect_stdout(log):
@@ -139,10 +151,18 @@ class _Copies:
                 f"{label} is not valid Chemkin. Correct it. Cantera's converter says:\n"
                 f"{self.restore(place + complaint(error))}"
             ) from None
-        return converted
+        return self.yaml(Path(f"{source} as YAML"), converted.read_text("utf-8", "replace"))
 
     def restore(self, message: str) -> str:
-        """The message with the user's file names in place of the copies'."""
+        """The message with the user's file names and lines in place of the copies'."""
+
+        def original(excerpt: re.Match[str]) -> str:
+            lines = dict(enumerate(self._texts.get(excerpt[1], "").split("\n"), 1))
+            return _QUOTED_LINE.sub(lambda one: one[1] + lines.get(int(one[2]), ""), excerpt[0])
+
+        message = _EXCERPT.sub(original, message)
+        for name, nowhere in self._absent.items():
+            message = message.replace(nowhere, name)
         for source, copy in self._copies.items():
             message = message.replace(str(copy), copy.name).replace(copy.name, source.name)
         return message
