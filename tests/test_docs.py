@@ -12,7 +12,7 @@ from tests.generated import tools
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-COMMAND = re.compile(r"^(?:\S*/)?python3? -m codegen (.*)", re.MULTILINE)
+COMMAND = re.compile(r"^(?:\S*/)?(?:python3? -m codegen|sim-codegen) (.*)", re.MULTILINE)
 
 
 @pytest.mark.parametrize(

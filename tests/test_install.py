@@ -30,7 +30,10 @@ def install_and_build(python, *what):
     run(python, "-m", "pip", "uninstall", "--yes", "sim-codegen")
     run(python, "-m", "pip", "install", "--no-compile", *what)
     assert str(python.parents[1]) in run(python, "-c", "import codegen; print(codegen.__file__)")
-    report = json.loads(run(python, "-m", "codegen", "build", "enzyme", "--json"))
+    assert run(python, "-m", "codegen", "--help").startswith("Usage: python -m codegen ")
+    script = python.with_name("sim-codegen")
+    assert run(script, "--help").startswith("Usage: sim-codegen ")
+    report = json.loads(run(script, "build", "enzyme", "--json"))
     for solver in report["solvers"]:
         assert solver["replayed_objective"] == pytest.approx(-189.020158, rel=1e-5)
     return [solver["backend"] for solver in report["solvers"] if solver["passed"]], report["notes"]

@@ -1,4 +1,4 @@
-"""python -m codegen analyze"""
+"""The analyze command."""
 
 from dataclasses import replace
 
@@ -14,15 +14,11 @@ from codegen.support.errors import InputError
 
 def command(
     problem: mech.Source,
+    *,
     horizon: mech.Horizon = None,
     intervals: opt.Intervals = None,
     changes: opt.Set = None,
-    temperature: mech.Temperature = None,
-    pressure: mech.Pressure = None,
-    composition: mech.Composition = None,
-    energy: mech.Energy = False,
-    phase: mech.Phase = None,
-    thermo: mech.Thermo = None,
+    gas: mech.GasOptions,
     plot: opt.Plot = None,
     csv: opt.Csv = None,
     json: opt.Json = False,
@@ -31,8 +27,7 @@ def command(
 
     It says whether a reduction is justified. --csv and --plot give the time scales over time.
     """
-    start = {"temperature": temperature, "pressure": pressure, "composition": composition}
-    loaded = mech.load_source(problem, horizon, **start, energy=energy, phase=phase, thermo=thermo)
+    loaded = mech.load_source(problem, horizon, gas)
     model = loaded.freeze(intervals)
     if horizon is not None:
         if model.end_time is not None:

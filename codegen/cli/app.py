@@ -20,9 +20,12 @@ from codegen.cli import (
     solve,
     sweep,
 )
+from codegen.cli.groups import with_groups
 from codegen.cli.terminal import note, progress
 from codegen.support.errors import CodegenError, InputError, ToolError
 from codegen.toolchain.interrupts import interruptible
+
+SCRIPT = "sim-codegen"
 
 # A command's docstring is its help. It fails by raising a CodegenError.
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -51,15 +54,15 @@ def make_app() -> typer.Typer:
         lambda: None
     )
     for name, command in COMMANDS.items():
-        app.command(name)(command)
+        app.command(name)(with_groups(command))
     return app
 
 
-def run(arguments: list[str]) -> int:
+def run(arguments: list[str], program: str = SCRIPT) -> int:
     """0 for success, 1 for a failed solve or check, 2 for bad input or a missing tool."""
     try:
         with interruptible(), progress():
-            make_app()(arguments, prog_name="python -m codegen")
+            make_app()(arguments, prog_name=program)
     except SystemExit as ending:
         return int(ending.code or 0)
     except CodegenError as error:
@@ -68,12 +71,13 @@ def run(arguments: list[str]) -> int:
     return 0
 
 
-def main() -> NoReturn:
+def main(program: str = SCRIPT) -> NoReturn:
+    """`program` is how it was called, for help and usage lines."""
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # A name such as α in an ASCII locale.
     try:
-        code = run(sys.argv[1:])
+        code = run(sys.argv[1:], program)
         sys.stdout.flush()
     except KeyboardInterrupt:
         code = 128 + signal.SIGINT

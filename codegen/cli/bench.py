@@ -1,4 +1,4 @@
-"""python -m codegen bench"""
+"""The bench command."""
 
 import logging
 from dataclasses import asdict
@@ -33,26 +33,18 @@ Repeats = Annotated[
 
 def command(
     problem: opt.ProblemName,
-    formulation: opt.Formulation = None,
-    backend: opt.Backend = None,
-    manifold: opt.Manifold = None,
-    scheme: opt.Scheme = "accurate",
-    intervals: opt.Intervals = None,
-    changes: opt.Set = None,
-    portable: opt.Portable = False,
-    acados: opt.Acados = None,
+    chosen: opt.SolverOptions,
     repeats: Repeats = None,
     json: opt.Json = False,
 ) -> None:
     """Time cold solves in a native program."""
-    if backend in BACKENDS and backend not in C_BACKENDS:
+    if chosen.backend in BACKENDS and chosen.backend not in C_BACKENDS:
         raise InputError(
-            f"The {backend} back end has no C to time; solve and compare show its time."
+            f"The {chosen.backend} back end has no C to time; solve and compare show its time."
         )
-    model = load_problem(problem).freeze(intervals)
-    settings = parse_settings(model, changes)
-    chosen = {"formulation": formulation, "backend": backend, "manifold": manifold}
-    solver = one_solver(model, **chosen, scheme=scheme, portable=portable, acados=acados)
+    model = load_problem(problem).freeze(chosen.intervals)
+    settings = parse_settings(model, chosen.changes)
+    solver = one_solver(model, chosen)
     given: dict[str, Any] = {"initial": settings.initial, "parameters": settings.parameters}
     check = check_solution(model, solver.solve(**given))
     logging.getLogger("codegen").info("Timing")

@@ -1,4 +1,4 @@
-"""python -m codegen build"""
+"""The build command."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ from codegen.cli import options as opt
 from codegen.cli.loading import load_problem
 from codegen.cli.parallel import make_solvers
 from codegen.cli.settings import parse_settings
-from codegen.cli.solvers import CheckFailedError, given_options, time_solver
+from codegen.cli.solvers import CheckFailedError, time_solver
 from codegen.cli.terminal import duration, print_json, print_table
 from codegen.model.model import Model
 from codegen.model.validation import check_solvable
@@ -38,15 +38,8 @@ class Built:
 
 def command(
     problem: opt.ProblemName,
-    formulation: opt.Formulation = None,
-    backend: opt.Backend = None,
-    manifold: opt.Manifold = None,
-    scheme: opt.Scheme = "accurate",
-    intervals: opt.Intervals = None,
-    changes: opt.Set = None,
+    chosen: opt.SolverOptions,
     out: opt.Out = None,
-    portable: opt.Portable = False,
-    acados: opt.Acados = None,
     json: opt.Json = False,
 ) -> None:
     """Generate, compile, check and time C solvers.
@@ -54,29 +47,22 @@ def command(
     Without options it builds lifted and full on each C back end. Those that pass their check on
     the full model are written to generated/PROBLEM/ as a CMake project.
     """
-    if backend in BACKENDS and backend not in C_BACKENDS:
-        raise InputError(f"The {backend} back end has no C to build; use the solve command.")
-    options = given_options(
-        formulation=formulation,
-        backend=backend,
-        manifold=manifold,
-        scheme=scheme,
-        portable=portable,
-        acados=acados,
-    )
-    model = load_problem(problem).freeze(intervals)
-    model = parse_settings(model, changes).as_defaults(model)
+    if chosen.backend in BACKENDS and chosen.backend not in C_BACKENDS:
+        raise InputError(f"The {chosen.backend} back end has no C to build; use the solve command.")
+    options = chosen.for_builder()
+    model = load_problem(problem).freeze(chosen.intervals)
+    model = parse_settings(model, chosen.changes).as_defaults(model)
     check_solvable(model)
     folder = (out or Path("generated", project_name(model.name))).expanduser()
     output.check_writable(folder)
 
     wanted = [
         replace(options, formulation=one, backend=other)
-        for other in ([backend] if backend else C_BACKENDS)
-        for one in ([formulation] if formulation else ["lifted", "full"])
+        for other in ([chosen.backend] if chosen.backend else C_BACKENDS)
+        for one in ([chosen.formulation] if chosen.formulation else ["lifted", "full"])
     ]
-    asked = options.formulation if formulation or manifold else None
-    solvers, notes = _make(model, wanted, asked, insist=bool(backend or acados))
+    asked = options.formulation if chosen.formulation or chosen.manifold else None
+    solvers, notes = _make(model, wanted, asked, insist=bool(chosen.backend or chosen.acados))
     log.info("Running the native programs")
     built = [_run(solver) for solver in solvers]
     passed = [one for one in built if one.check.passed]

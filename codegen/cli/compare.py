@@ -1,4 +1,4 @@
-"""python -m codegen compare"""
+"""The compare command."""
 
 import textwrap
 from dataclasses import replace
@@ -13,7 +13,7 @@ from codegen.cli.files import write_csv, write_plot
 from codegen.cli.loading import load_problem
 from codegen.cli.parallel import make_solvers
 from codegen.cli.settings import parse_settings
-from codegen.cli.solvers import CheckFailedError, given_options
+from codegen.cli.solvers import CheckFailedError
 from codegen.cli.terminal import duration, number, print_json, print_table
 from codegen.model.validation import check_solvable
 from codegen.plots.comparison import plot_comparison
@@ -42,30 +42,24 @@ Manifolds = Annotated[
 
 def command(
     problem: opt.ProblemName,
+    *,
     formulations: Formulations = None,
     backends: Backends = None,
     manifolds: Manifolds = None,
-    scheme: opt.Scheme = "accurate",
-    intervals: opt.Intervals = None,
-    changes: opt.Set = None,
-    portable: opt.Portable = False,
-    acados: opt.Acados = None,
+    chosen: opt.BuildOptions,
     plot: opt.Plot = None,
     csv: opt.Csv = None,
     json: opt.Json = False,
 ) -> None:
     """Show what each reduction costs on the full model."""
-    model = load_problem(problem).freeze(intervals)
+    model = load_problem(problem).freeze(chosen.intervals)
     check_solvable(model)
-    settings = parse_settings(model, changes)
+    settings = parse_settings(model, chosen.changes)
+    usual = REFERENCE_BACKEND if chosen.scheme == "paper" else DEFAULT_BACKEND
     wanted = [
         options
-        for backend in backends or [REFERENCE_BACKEND if scheme == "paper" else DEFAULT_BACKEND]
-        for options in _variants(
-            given_options(backend=backend, scheme=scheme, portable=portable, acados=acados),
-            formulations,
-            manifolds,
-        )
+        for backend in backends or [usual]
+        for options in _variants(chosen.for_builder(backend=backend), formulations, manifolds)
     ]
     wanted = list(dict.fromkeys(wanted))
     given = {"initial": settings.initial, "parameters": settings.parameters}
@@ -73,7 +67,7 @@ def command(
 
     rows = [entry.summary() for entry in comparison.entries]
     if json:
-        heading = {"problem": model.name, "intervals": model.intervals, "scheme": scheme}
+        heading = {"problem": model.name, "intervals": model.intervals, "scheme": chosen.scheme}
         print_json(heading | {"solvers": rows, "findings": comparison.findings()})
     else:
         _print_report(comparison, rows)

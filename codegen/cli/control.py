@@ -1,4 +1,4 @@
-"""python -m codegen control"""
+"""The control command."""
 
 import logging
 from collections import Counter
@@ -48,6 +48,7 @@ TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The budget o
 
 def command(
     problem: opt.ProblemName,
+    *,
     steps: Steps = None,
     real_time: RealTime = False,
     noise: Noise = None,
@@ -56,14 +57,7 @@ def command(
     plant_set: PlantSet = None,
     max_iterations: MaxIterations = None,
     time_limit: TimeLimit = None,
-    formulation: opt.Formulation = None,
-    backend: opt.Backend = None,
-    manifold: opt.Manifold = None,
-    scheme: opt.Scheme = "accurate",
-    intervals: opt.Intervals = None,
-    changes: opt.Set = None,
-    portable: opt.Portable = False,
-    acados: opt.Acados = None,
+    chosen: opt.SolverOptions,
     plot: opt.Plot = None,
     csv: opt.Csv = None,
     json: opt.Json = False,
@@ -71,12 +65,11 @@ def command(
     """Control the full model in closed loop, and time each step."""
     loaded = load_problem(problem)
     controlled = load_problem(plant) if plant else loaded
-    model, real = loaded.freeze(intervals), controlled.freeze()
-    shared = parse_settings(model, changes, receding=True)
+    model, real = loaded.freeze(chosen.intervals), controlled.freeze()
+    shared = parse_settings(model, chosen.changes, receding=True)
     hidden = parse_settings(real, plant_set, receding=True)
     spread = _noise(model, noise or [])
-    chosen = {"formulation": formulation, "backend": backend, "manifold": manifold}
-    solver = one_solver(model, **chosen, scheme=scheme, portable=portable, acados=acados)
+    solver = one_solver(model, chosen)
     logging.getLogger("codegen").info("Running the loop")
     loop = closed_loop(
         controlled,

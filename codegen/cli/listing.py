@@ -1,4 +1,4 @@
-"""python -m codegen list"""
+"""The list command."""
 
 import importlib
 from typing import Any

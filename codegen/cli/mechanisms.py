@@ -1,8 +1,9 @@
 """Mechanism files in place of a problem, for the commands that need no cost."""
 
 import logging
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -42,9 +43,21 @@ Thermo = Annotated[
 ]
 
 
-def load_source(name: str, horizon: float | None, **gas: Any) -> Problem:
-    """`gas` holds options of `from_cantera`. Only a mechanism takes on the horizon."""
-    given = {key: value for key, value in gas.items() if value is not None and value is not False}
+@dataclass(frozen=True)
+class GasOptions:
+    """Arguments of `from_cantera`."""
+
+    temperature: Temperature = None
+    pressure: Pressure = None
+    composition: Composition = None
+    energy: Energy = False
+    phase: Phase = None
+    thermo: Thermo = None
+
+
+def load_source(name: str, horizon: float | None, gas: GasOptions) -> Problem:
+    """Only a mechanism takes on the horizon."""
+    given = {k: v for k, v in vars(gas).items() if v is not None and v is not False}
     suffix = Path(name).suffix.lower()
     # Chemkin files have no suffix of their own, so all that is not Python or SBML is a gas.
     is_gas = name not in bundled_names() and suffix not in ("", ".py", *_SBML_SUFFIXES)

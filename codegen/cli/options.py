@@ -1,12 +1,13 @@
 """The arguments and options that commands share. Files are vetted before any long work."""
 
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from codegen.backends.registry import BACKENDS
-from codegen.builder.options import DEFAULT_MANIFOLD, FORMULATIONS, SCHEMES
+from codegen.builder.options import DEFAULT_MANIFOLD, FORMULATIONS, SCHEMES, Options
 from codegen.cli.files import check_csv, check_plot
 from codegen.reduction.methods.table import SOLVER_METHODS
 
@@ -64,3 +65,35 @@ Portable = Annotated[
 Acados = Annotated[
     Path | None, Option("--acados", metavar="DIR", help="Your own acados, in place of the bundled.")
 ]
+
+
+@dataclass(frozen=True)
+class BuildOptions:
+    """The options of every command that builds solvers.
+
+    A field here is an option of them all. One named as in the builder's `Options` is passed on.
+    """
+
+    scheme: Scheme = "accurate"
+    intervals: Intervals = None
+    changes: Set = None
+    portable: Portable = False
+    acados: Acados = None
+
+    def for_builder(self, **more: Any) -> Options:
+        """An option that is None keeps its default."""
+        known = {field.name for field in fields(Options)}
+        given = vars(self) | more
+        return Options(**{k: v for k, v in given.items() if k in known and v is not None})
+
+
+@dataclass(frozen=True)
+class _Variant:
+    formulation: Formulation = None
+    backend: Backend = None
+    manifold: Manifold = None
+
+
+@dataclass(frozen=True)
+class SolverOptions(BuildOptions, _Variant):
+    """Those, and the three that choose one solver; compare takes lists in their place."""

@@ -1,4 +1,4 @@
-"""python -m codegen paper"""
+"""The paper command."""
 
 import logging
 import textwrap
@@ -8,10 +8,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from codegen.backends.registry import BACKENDS, C_BACKENDS, REFERENCE_BACKEND
+from codegen.builder.options import Options
 from codegen.cli import options as opt
 from codegen.cli.files import check_plot, write_plot
 from codegen.cli.parallel import make_solvers
-from codegen.cli.solvers import CheckFailedError, given_options
+from codegen.cli.solvers import CheckFailedError
 from codegen.cli.terminal import duration, number, print_json, print_table
 from codegen.model.series import Series
 from codegen.plots.paper import plot_differences, plot_reproduction
@@ -59,7 +60,7 @@ def command(
         raise unknown_name(example, SETUPS, "example in the paper")
     examples = [example] if example else list(SETUPS)
     compiled = [
-        given_options(formulation=formulation, backend=backend, acados=acados)
+        Options(formulation=formulation, backend=backend, acados=acados)
         for backend in dict.fromkeys(backends or C_BACKENDS)
         for formulation in ("full", "lifted")
         if backend != REFERENCE_BACKEND

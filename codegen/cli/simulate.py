@@ -1,4 +1,4 @@
-"""python -m codegen simulate"""
+"""The simulate command."""
 
 import logging
 from typing import Annotated
@@ -29,16 +29,12 @@ Log = Annotated[
 
 def command(
     problem: mech.Source,
+    *,
     horizon: mech.Horizon = None,
     intervals: Intervals = 200,
     log: Log = False,
     changes: opt.Set = None,
-    temperature: mech.Temperature = None,
-    pressure: mech.Pressure = None,
-    composition: mech.Composition = None,
-    energy: mech.Energy = False,
-    phase: mech.Phase = None,
-    thermo: mech.Thermo = None,
+    gas: mech.GasOptions,
     plot: opt.Plot = None,
     csv: opt.Csv = None,
     json: opt.Json = False,
@@ -47,8 +43,7 @@ def command(
 
     Controls stay at their guess unless --set gives them a value.
     """
-    start = {"temperature": temperature, "pressure": pressure, "composition": composition}
-    loaded = mech.load_source(problem, horizon, **start, energy=energy, phase=phase, thermo=thermo)
+    loaded = mech.load_source(problem, horizon, gas)
     model = loaded.freeze()
     settings = parse_settings(model, changes, simulating=True)
     free = [settings.parameters.get(item.name, item.start) for item in model.free]

@@ -1,8 +1,13 @@
-"""python -m codegen solve"""
+"""The solve command."""
 
+import contextlib
 import logging
 import math
+import sys
 from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
 
 from codegen.builder.check import check_solution
 from codegen.cli import options as opt
@@ -20,37 +25,26 @@ from codegen.support.errors import SolveError
 
 _MOST_JUMPS_SHOWN = 6
 
+Trace = Annotated[bool, Option("--trace", help="Print the iteration log on stderr.")]
+
 
 def command(
     problem: opt.ProblemName,
-    formulation: opt.Formulation = None,
-    backend: opt.Backend = None,
-    manifold: opt.Manifold = None,
-    scheme: opt.Scheme = "accurate",
-    intervals: opt.Intervals = None,
-    changes: opt.Set = None,
-    portable: opt.Portable = False,
-    acados: opt.Acados = None,
+    chosen: opt.SolverOptions,
+    trace: Trace = False,
     plot: opt.Plot = None,
     csv: opt.Csv = None,
     json: opt.Json = False,
 ) -> None:
     """Solve once, and check the solution on the full model."""
-    model = load_problem(problem).freeze(intervals)
-    settings = parse_settings(model, changes)
-    solver = one_solver(
-        model,
-        formulation=formulation,
-        backend=backend,
-        manifold=manifold,
-        scheme=scheme,
-        portable=portable,
-        acados=acados,
-    )
+    model = load_problem(problem).freeze(chosen.intervals)
+    settings = parse_settings(model, chosen.changes)
+    solver = one_solver(model, chosen)
     logging.getLogger("codegen").info("Solving, and replaying on the full model")
     failure = None
     try:
-        solution = solver.solve(settings.initial, settings.parameters)
+        with contextlib.redirect_stdout(sys.stderr):  # Only results go to stdout.
+            solution = solver.solve(settings.initial, settings.parameters, trace=trace)
     except SolveError as error:
         solution, failure = error.solution, error
     check = check_solution(model, solution)
@@ -58,7 +52,8 @@ def command(
     if json:
         results = solution.summary() | asdict(check) | {"passed": check.passed}
         trajectory = {"jump": solution.jump, "t": solution.t, "values": solution.columns}
-        print_json(solver_facts(solver) | results | trajectory)
+        log = {"trace": [asdict(row) for row in solution.trace]} if trace else {}
+        print_json(solver_facts(solver) | results | trajectory | log)
     else:
         heading = {"problem": model.name, "solver": solver_title(solver)}
         print_facts(heading | _facts(model, solution, check))

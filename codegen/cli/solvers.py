@@ -1,11 +1,10 @@
 """From the shared options to a solver, for commands that work with one."""
 
-from pathlib import Path
 from typing import Any
 
 from codegen.builder.build import default_solver
 from codegen.builder.cached import make_solver
-from codegen.builder.options import Options
+from codegen.cli.options import SolverOptions
 from codegen.model.model import Model
 from codegen.runtime.artifact import Timing
 from codegen.runtime.solver import Solver
@@ -18,18 +17,11 @@ class CheckFailedError(CodegenError):
     """Ends a command with exit code 1, after its results are shown."""
 
 
-def given_options(**given: str | bool | Path | None) -> Options:
-    """An option that is None keeps its default."""
-    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return Options(**chosen)
-
-
-def one_solver(model: Model, **given: str | bool | Path | None) -> Solver:
+def one_solver(model: Model, chosen: SolverOptions) -> Solver:
     """The solver that `codegen.build` gives for these options."""
-    options = given_options(**given)
-    if given.get("formulation") is None and given.get("manifold") is None:
-        return default_solver(model, options)
-    return make_solver(model, options)
+    if chosen.formulation is None and chosen.manifold is None:
+        return default_solver(model, chosen.for_builder())
+    return make_solver(model, chosen.for_builder())
 
 
 def solver_title(solver: Solver) -> str:

@@ -1,4 +1,4 @@
-"""python -m codegen sweep"""
+"""The sweep command."""
 
 import contextlib
 import logging
@@ -52,14 +52,7 @@ Scheduler = Annotated[
 def command(
     problem: opt.ProblemName,
     cases: Cases,
-    formulation: opt.Formulation = None,
-    backend: opt.Backend = None,
-    manifold: opt.Manifold = None,
-    scheme: opt.Scheme = "accurate",
-    intervals: opt.Intervals = None,
-    changes: opt.Set = None,
-    portable: opt.Portable = False,
-    acados: opt.Acados = None,
+    chosen: opt.SolverOptions,
     workers: Workers = None,
     scheduler: Scheduler = None,
     csv: Results = None,
@@ -68,11 +61,10 @@ def command(
     """Solve many initial states or parameter sets, on all cores or a cluster."""
     if workers and scheduler:
         raise InputError("A cluster has its own workers; give --workers or --scheduler.")
-    model = load_problem(problem).freeze(intervals)
-    settings = parse_settings(model, changes)
+    model = load_problem(problem).freeze(chosen.intervals)
+    settings = parse_settings(model, chosen.changes)
     sheet = read_cases(cases, names(model.states), names(model.parameters))
-    chosen = {"formulation": formulation, "backend": backend, "manifold": manifold}
-    solver = one_solver(model, **chosen, scheme=scheme, portable=portable, acados=acados)
+    solver = one_solver(model, chosen)
 
     given = [[label, *row] for label, row in zip(sheet.labels, sheet.rows, strict=True)]
     results = [*_FIGURES, *_trajectory_columns(model)]

@@ -19,6 +19,13 @@ def test_every_command_has_help(cli, command):
     assert COMMANDS[command].__doc__.split()[0] in out
 
 
+def test_usage_names_the_program_as_it_was_called():
+    script = [sys.executable, "-c", "from codegen.cli.app import main; main()"]
+    for command, name in ((PROGRAM, "python -m codegen"), (script, "sim-codegen")):
+        done = subprocess.run([*command, "solve"], capture_output=True, text=True)
+        assert done.stderr.startswith(f"Usage: {name} solve")
+
+
 def test_list(cli):
     listed = {entry["name"]: entry for entry in json.loads(cli("list", "--json").out)}
     assert {"enzyme", "cstr", "hydrogen", "pollu"} <= set(listed)

@@ -47,6 +47,26 @@ def test_a_failed_solve_names_its_cause_and_writes_no_file(cli):
     assert not Path("a.csv").exists()
 
 
+@pytest.mark.parametrize("backend", ["embedded", "ipopt"])
+def test_the_trace_goes_to_stderr_and_into_json(cli, backend):
+    code, out, err = cli("solve", "enzyme", "--backend", backend, "--trace", "--json")
+    found = json.loads(out)
+    assert code == 0 and found["trace"][-1]["iteration"] == found["iterations"]
+    assert found["trace"][-1]["objective"] == pytest.approx(found["objective"], rel=1e-6)
+    assert len(err.partition("regularisation\n")[2].splitlines()) == len(found["trace"])
+    _, out, err = cli("solve", "enzyme", "--backend", backend, "--json")
+    assert "trace" not in json.loads(out) and "regularisation" not in err
+
+
+def test_a_failed_solve_shows_its_trace(cli):
+    Path("p.py").write_text(INFEASIBLE)
+    options = ["--backend", "ipopt", "--formulation", "full", "--intervals", 5, "--trace"]
+    code, out, err = cli("solve", "p.py", *options)
+    assert code == 1 and "regularisation" not in out
+    assert err.index("regularisation") < err.index("Error: ")
+    assert len(json.loads(cli("solve", "p.py", *options, "--json").out)["trace"]) > 1
+
+
 def test_bench_times_the_problem_as_set_and_states_the_machine(cli):
     found = json.loads(cli("bench", "enzyme", "--repeats", 50, "--set", "s=2", "--json").out)
     solved = json.loads(cli("solve", "enzyme", "--set", "s=2", "--json").out)
