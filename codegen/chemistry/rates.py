@@ -54,7 +54,7 @@ def mass_action(constant: ca.SX, factors: Iterable[tuple[ca.SX, float]]) -> ca.S
     rate = constant
     for concentration, order in factors:
         if order != int(order) or order < 0:
-            # A plain power has no slope at zero and no value just below, where solvers also look.
+            # A plain power has no derivative at zero and no value below, where solvers also look.
             present = ca.fmax(concentration, 0)
             rate = rate * present * (present**2 + TRACE**2) ** ((order - 1) / 2)
         elif order > _LONGEST_PRODUCT:

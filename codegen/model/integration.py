@@ -167,15 +167,15 @@ class Integrator:
 
 
 def undefined_at(model: Model, point: list[Array]) -> str | None:
-    """Names the equation or cost whose value or slope is not finite at [z, a, u, p, q, t]."""
+    """Names the equation or cost whose value or derivative is not finite at [z, a, u, p, q, t]."""
     variables = (*model.states, *model.algebraics)
     labelled = labelled_expressions(model)[: len(variables) + 1]
     stacked = column(expression for _, expression in labelled)
-    slopes = ca.jacobian(stacked, column(model.arguments[:2]))
-    values, jacobian = (np.array(part) for part in model.function(stacked, slopes)(*point))
+    derivatives = ca.jacobian(stacked, column(model.arguments[:2]))
+    values, jacobian = (np.array(part) for part in model.function(stacked, derivatives)(*point))
     for row in np.flatnonzero(~np.isfinite(values)):
         return f"{labelled[row][0]} is NaN or infinite"
     for row, place in np.argwhere(~np.isfinite(jacobian)):
         value = np.concatenate(point[:2])[place]
-        return f"{labelled[row][0]} has no finite slope at {variables[place].name} = {value:g}"
+        return f"{labelled[row][0]} has no finite derivative at {variables[place].name} = {value:g}"
     return None

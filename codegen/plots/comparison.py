@@ -14,7 +14,7 @@ from codegen.plots.solution import panel_label, shown_names
 from codegen.runtime.replay import Replay
 from codegen.runtime.solution import Solution
 from codegen.studies.compare import Comparison
-from codegen.studies.manifold_point import Manifold
+from codegen.studies.manifold_point import SlowManifold
 from codegen.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def _draw_phase_plane(axes: "Axes", model: Model, first: _Curve, reduced: list[_
     for curve in reduced:
         points = np.full(_MANIFOLD_POINTS, np.nan)
         with contextlib.suppress(InputError):
-            manifold = Manifold(model, str(curve.solution.interface.manifold))
+            manifold = SlowManifold(model, str(curve.solution.interface.manifold))
             for k, (*values, time) in enumerate(np.vstack(samples.arguments).T):
                 with contextlib.suppress(InputError):  # It leaves a gap in the line.
                     points[k] = manifold.point(dict(zip(keys, values, strict=True)), time)[

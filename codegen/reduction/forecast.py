@@ -24,12 +24,12 @@ def forecast(scales: TimeScales, fast: list[int], slow: list[int], weights: Arra
     jacobians[:, :n] += mixing @ jacobians[:, n:]
     jacobians[:, :, n:] -= jacobians[:, :, :n] @ mixing
 
-    # One Newton step on z[fast]'' = 0 gives the manifold's distance from the path, and its slope.
+    # One Newton step on z[fast]'' = 0 gives the manifold's distance from the path and its tangent.
     psi = jacobians[:, n:] @ jacobians
     step = -solve_each(psi[:, :, n:], np.dstack([psi[:, :, :n], scales.accelerations[:, fast]]))
-    slopes, distances = step[settled, :, :n], step[settled, :, n]
+    tangents, distances = step[settled, :, :n], step[settled, :, n]
     driven = jacobians[settled, :n, n:]
-    reduced = jacobians[settled, :n, :n] + driven @ slopes
+    reduced = jacobians[settled, :n, :n] + driven @ tangents
     # Between a positive and a negative determinant the manifold folds.
     signs, _ = np.linalg.slogdet(psi[settled, :, n:])
     regular = np.isfinite(reduced).all(axis=(1, 2)) & (signs > 0)
@@ -51,7 +51,7 @@ def forecast(scales: TimeScales, fast: list[int], slow: list[int], weights: Arra
     for k, duration in enumerate(durations):
         implicit = np.eye(n) - duration * reduced[k]
         drift = solve_each(implicit[None], (drift + duration * defects[k])[None, :, None]).ravel()
-        in_fast = distances[k] + slopes[k] @ drift
+        in_fast = distances[k] + tangents[k] @ drift
         errors.append(np.concatenate([drift - mixing @ in_fast, in_fast]))
     layer = np.abs(jump).max() / (scales.decay(len(fast))[settled.start] * scales.horizon)
     error = np.average(np.abs(errors), axis=0, weights=durations).max() + layer

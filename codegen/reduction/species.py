@@ -77,21 +77,21 @@ class SlowCombinations:
         stoichiometric = _rounded(self._from_reactions(fast, slow), digits=16)
         among_fast = jacobians[:, fast][:, :, fast]
 
-        def pull(row: int, weights: Array) -> float:
+        def coupling(row: int, weights: Array) -> float:
             """How fast the fast states drive a combination; in units of the slow rate."""
-            slopes = jacobians[:, slow[row], fast] + weights / units[row] @ among_fast
-            return max(_NEGLIGIBLE, float(np.abs(slopes).sum(axis=1).mean()))
+            block = jacobians[:, slow[row], fast] + weights / units[row] @ among_fast
+            return max(_NEGLIGIBLE, float(np.abs(block).sum(axis=1).mean()))
 
         chosen = np.zeros(units.shape)
         for row, weights in enumerate(chosen):
-            if _CLEARLY_BETTER * pull(row, stoichiometric[row]) < pull(row, weights):
+            if _CLEARLY_BETTER * coupling(row, stoichiometric[row]) < coupling(row, weights):
                 weights[:] = stoichiometric[row]
             # Weights that follow rate constants or volumes are only a last resort.
-            if _FAR_BETTER * max(1.0, pull(row, measured[row])) < pull(row, weights):
+            if _FAR_BETTER * max(1.0, coupling(row, measured[row])) < coupling(row, weights):
                 weights[:] = measured[row]
-            allowed = 1.1 * pull(row, weights)
+            allowed = 1.1 * coupling(row, weights)
             for place in np.flatnonzero(weights):
-                if pull(row, weights * (np.arange(count) != place)) <= allowed:
+                if coupling(row, weights * (np.arange(count) != place)) <= allowed:
                     weights[place] = 0.0
         return chosen
 
@@ -118,8 +118,8 @@ class SlowCombinations:
         stoichiometry, rates = self._terms.reactions()
         times = scales.samples.times
         some = scales.samples.select(np.searchsorted(times, np.arange(1, 9) / 8 * times[-1]))
-        slopes = jacobians_along(self._model, some, rates)[:, :, :-1] @ scales.directions
-        return stoichiometry[scales.kept], np.nan_to_num(np.abs(slopes / scales.sizes).mean(0).T)
+        gradients = jacobians_along(self._model, some, rates)[:, :, :-1] @ scales.directions
+        return stoichiometry[scales.kept], np.nan_to_num(np.abs(gradients / scales.sizes).mean(0).T)
 
 
 def _rounded(weights: Array, digits: int) -> Array:

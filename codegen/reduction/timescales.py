@@ -93,7 +93,7 @@ def time_scales(model: Model, path: Trajectory, laws: Array) -> TimeScales:
     defined = np.isfinite(accelerations).all(axis=1)
     if not defined.any():
         raise ReductionError(
-            "The equations have no finite slope along the trajectory, so they have no time scales. "
+            "The Jacobian is not finite along the trajectory, so there are no time scales. "
             'Look for a root or logarithm of a state that stays at zero, or use formulation="full".'
         )
     jacobians = jacobians[defined, :, :-1] @ directions

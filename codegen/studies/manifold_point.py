@@ -19,7 +19,7 @@ from codegen.reduction.selection import choose_split
 from codegen.support.errors import InputError, unknown_name
 
 _MOST_REMEMBERED = 16
-_remembered: dict[tuple[str, str], "Manifold"] = {}
+_remembered: dict[tuple[str, str], "SlowManifold"] = {}
 _one_at_a_time = threading.Lock()
 
 
@@ -66,11 +66,11 @@ def manifold_point(
         if key not in _remembered:
             if len(_remembered) >= _MOST_REMEMBERED:
                 _remembered.clear()
-            _remembered[key] = Manifold(model, method)
+            _remembered[key] = SlowManifold(model, method)
         return _remembered[key].point(values, when, length)
 
 
-class Manifold:
+class SlowManifold:
     """A model's slow manifold by one method, in the user's names."""
 
     def __init__(self, model: Model, method: str) -> None:

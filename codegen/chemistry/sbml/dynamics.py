@@ -78,12 +78,12 @@ def assign_roles(parts: Components) -> SbmlEquations:
             system.rates[name] = amount_rate / volume
         else:
             fixed.append(name)
-    slopes = dict.fromkeys(fixed, ca.SX(0)) | system.rates
-    slopes = {
-        rate_name(key): rate for key, rate in slopes.items() if rate_name(key) in parts.symbols
+    derivatives = dict.fromkeys(fixed, ca.SX(0)) | system.rates
+    derivatives = {
+        rate_name(key): rate for key, rate in derivatives.items() if rate_name(key) in parts.symbols
     }
-    system.derived |= slopes
-    start |= slopes
+    system.derived |= derivatives
+    start |= derivatives
 
     guesses = {name: start.pop(name, ca.SX(1)) for name in unknowns}
     _choose_parameters(parts, system, fixed, start)

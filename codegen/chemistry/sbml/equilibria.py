@@ -141,8 +141,8 @@ def _relax(
     for amount, rate in zip(amounts, ca.vertsplit(rates), strict=True):
         alone.ode(amount, rate)
     model = alone.freeze()
-    slopes = ca.Function("slopes", [column(amounts)], [ca.jacobian(rates, column(amounts))])
-    speed = np.nan_to_num(np.abs(np.array(slopes(initial))), posinf=0.0).max() or 1.0
+    jacobian = ca.Function("jacobian", [column(amounts)], [ca.jacobian(rates, column(amounts))])
+    speed = np.nan_to_num(np.abs(np.array(jacobian(initial))), posinf=0.0).max() or 1.0
     none = np.empty((0, len(_RELAXATION)))
     try:
         path = Integrator(model).run(
