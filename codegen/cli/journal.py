@@ -1,13 +1,15 @@
 """A CSV file that grows as cases finish, and from which the next run resumes.
 
-Each row ends in a key: a hash of what was solved, and a hash of the row itself. So the file shows
-by itself that it is ours and unedited, even after a crash.
+Each row ends in a key: the format, as "v2-", a hash of what was solved, and a hash of the row
+itself. So the file shows by itself that it is ours and unedited, even after a crash. In format 1 a
+key starts with "k" and names no format; the rest is the same.
 """
 
 import contextlib
 import csv
 import hashlib
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,7 +17,9 @@ from typing import Any, BinaryIO
 from codegen.cli.files import as_tool_error, check_csv, csv_bytes, replace_file, vetted
 from codegen.support.errors import InputError
 
+FORMAT = 2
 _DIGITS = 12
+_MARK = re.compile(rb",v(\d{1,9})-[^,]*$")
 
 
 def check_journal(path: Path | None) -> Path | None:
@@ -27,14 +31,14 @@ class Journal:
 
     def __init__(self, path: Path | None, header: Sequence[str], cases: Sequence[str]) -> None:
         self._path, self._header = check_journal(path), csv_bytes([[*header, "key"]])
-        self._tags = [b"k" + _hash(f"{i} {case}".encode()) for i, case in enumerate(cases)]
+        self._tags = [_hash(f"{i} {case}".encode()) for i, case in enumerate(cases)]
         self._stream: BinaryIO | None = None
         self._lines: dict[int, bytes] = {}
         if self._path and self._path.is_file():
             header_line, *lines = _whole_lines(self._path) or [b""]
             places = {tag: i for i, tag in enumerate(self._tags)}
             for line in lines if header_line == self._header else []:
-                if (tag := line.rpartition(b",")[2][: _DIGITS + 1]) in places:
+                if (tag := line[-2 * _DIGITS - 1 : -_DIGITS - 1]) in places:
                     self._lines[places[tag]] = line
 
     def rows(self) -> dict[int, list[str]]:
@@ -48,7 +52,7 @@ class Journal:
 
     def add(self, place: int, row: Sequence[Any]) -> None:
         cells = [" ".join(cell.split()) if isinstance(cell, str) else cell for cell in row]
-        start = csv_bytes([cells]).removesuffix(b"\n") + b"," + self._tags[place]
+        start = csv_bytes([cells]).removesuffix(b"\n") + b",v%d-" % FORMAT + self._tags[place]
         self._lines[place] = start + _hash(start) + b"\n"
         if self._path and self._stream:
             with as_tool_error(self._path):
@@ -88,6 +92,11 @@ def _whole_lines(path: Path) -> list[bytes]:
 def _is_ours(path: Path) -> bool:
     header, *lines = _whole_lines(path) or [b""]
     if header.startswith(b"case,") and header.endswith(b",message,key\n"):
+        if any(int(mark[1]) > FORMAT for mark in map(_MARK.search, lines) if mark):
+            raise InputError(
+                f"{path} was written by a newer sim-codegen. Upgrade to resume it, or choose "
+                "another name."
+            )
         return all(line[-_DIGITS - 1 : -1] == _hash(line[: -_DIGITS - 1]) for line in lines)
     try:
         return bool(check_csv(path))  # Another command's.
