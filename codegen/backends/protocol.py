@@ -66,6 +66,7 @@ class Backend(Protocol):
     name: str
     writes_c: bool = True
     schemes: tuple[str, ...] = ("accurate",)
+    uniform_steps: bool = False  # Whether it needs the same equal steps in every interval.
     thread_safe: bool = True  # Whether several of its engines solve at once.
 
     def emit(

@@ -19,19 +19,15 @@ from codegen.backends.protocol import SolverName, Sources
 from codegen.backends.registry import BACKENDS
 from codegen.builder.check import check_solver
 from codegen.builder.options import Options
+from codegen.builder.reduction import reduce
 from codegen.builder.reference import solve_reference
 from codegen.builder.tuning import best_variant
 from codegen.model.model import Model
-from codegen.reduction.dynamics import Dynamics, full_dynamics, slow_dynamics
-from codegen.reduction.methods.table import parse_method
-from codegen.reduction.selection import choose_split
 from codegen.runtime.artifact import Artifact, compile_artifact
 from codegen.runtime.interface import Interface, describe
 from codegen.runtime.solver import Solver
-from codegen.support.errors import InputError
 from codegen.support.resources import Files
 from codegen.toolchain.compiler import find_compiler
-from codegen.transcription.scaling import Reference
 from codegen.transcription.stages import StageProblem
 from codegen.transcription.transcribe import transcribe
 
@@ -55,23 +51,12 @@ def run_stages(model: Model, options: Options, folder: Path) -> Solver:
 def formulate(model: Model, options: Options) -> tuple[StageProblem, Interface]:
     """The first three stages, which all back ends share."""
     reference = solve_reference(model)
-    dynamics = reduce(model, reference, options)
+    dynamics = reduce(model, reference.path, options)
     log.info("Transcribing the %s formulation", options.formulation)
     nested, paper = options.formulation == "reduced", options.scheme == "paper"
-    stages = transcribe(dynamics, reference, nested=nested, paper=paper)
+    uniform = BACKENDS[options.backend].uniform_steps
+    stages = transcribe(dynamics, reference, nested=nested, paper=paper, uniform=uniform)
     return stages, describe(stages, reference, **options.described())
-
-
-def reduce(model: Model, reference: Reference, options: Options) -> Dynamics:
-    if options.formulation == "full":
-        return full_dynamics(model)
-    method = parse_method(options.manifold)
-    if method.looks_back:
-        raise InputError(
-            f"{options.manifold} gives single points only, through manifold_point. "
-            "For a solver use lebiedz-unger or zdp2."
-        )
-    return slow_dynamics(model, choose_split(model, reference.path), method, reference.path)
 
 
 def compile_sources(

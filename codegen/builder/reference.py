@@ -11,7 +11,9 @@ from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model
 from codegen.model.probes import probe
 from codegen.model.validation import check_solvable
+from codegen.numerics.integration import FAIR
 from codegen.reduction.dynamics import full_dynamics
+from codegen.reduction.substitution import without_explicit_algebraics
 from codegen.support.errors import InputError, SimulationError
 from codegen.transcription.scaling import Reference, cost_size, measure_sizes
 from codegen.transcription.transcribe import transcribe
@@ -60,7 +62,7 @@ def _solve_reference(model: Model) -> Reference:
 
 
 def _optimum(model: Model, known: Reference) -> Trajectory | None:
-    stages = transcribe(full_dynamics(model), known, steps=1)
+    stages = transcribe(without_explicit_algebraics(full_dynamics(model)), known, steps=1)
     # Collocation is quicker, but fails on fast nonlinear equilibria where shooting does not.
     for nested, patience in ((False, _COLLOCATION_ITERATIONS), (True, 0)):
         result = IpoptEngine(stages, nested).solve(Request(max_iterations=patience))
@@ -72,7 +74,7 @@ def _optimum(model: Model, known: Reference) -> Trajectory | None:
     _, _, controls, free, _ = np.split(result.table, np.cumsum([len(group) for group in groups]))
     parameters = model.parameter_table()
     initial = model.initial_state(parameters[:, 0], free[:, 0])
-    integrator = Integrator(model, tolerances=((1e-9, 1e-12), (1e-7, 1e-9)))
+    integrator = Integrator(model, tolerances=FAIR)
     try:
         return integrator.run(result.table[-1], initial, controls, parameters, free[:, 0])
     except SimulationError:

@@ -1,5 +1,6 @@
 """Tight integration of the full model, with inputs that are constant on segments."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import casadi as ca
@@ -11,6 +12,8 @@ from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.numerics.integration import MOST_STEPS, TIGHT, SpanIntegrator, Tolerances
 from codegen.numerics.newton import find_root
 from codegen.support.errors import SimulationError
+
+_SAMPLED = ("times", "states", "algebraics", "controls", "parameters", "cost")
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,12 @@ class Trajectory:
         return evaluate_columns(function, *self.arguments)[0][:, :, 0].T
 
     def select(self, columns: slice | np.ndarray) -> "Trajectory":
-        fields = ("times", "states", "algebraics", "controls", "parameters", "cost")
-        return replace(self, **{name: getattr(self, name)[..., columns] for name in fields})
+        return replace(self, **{name: getattr(self, name)[..., columns] for name in _SAMPLED})
+
+    @staticmethod
+    def joined(pieces: Sequence["Trajectory"]) -> "Trajectory":
+        tables = {name: np.hstack([getattr(piece, name) for piece in pieces]) for name in _SAMPLED}
+        return replace(pieces[0], **tables)
 
 
 class Integrator:
@@ -77,12 +84,13 @@ class Integrator:
         controls: Array,
         parameters: Array,
         free: Array,
+        algebraics: Array | None = None,
         *,
         partial: bool = False,
     ) -> Trajectory:
         """Integrate from breaks[0], with column k of the inputs from breaks[k] to breaks[k + 1].
 
-        With `partial`, a failure after the first segment gives the samples up to there.
+        `algebraics` replaces their guess. With `partial`, a failure after the first segment gives the samples up to there.
         """
         given = [
             state.scale or abs(z) for state, z in zip(self._model.states, initial, strict=True)
@@ -90,8 +98,11 @@ class Integrator:
         guesses = [item.scale or abs(item.start) for item in self._model.algebraics]
         sizes = np.array([*given, *guesses, 0.0])
         sizes[sizes == 0] = min(sizes[sizes > 0], default=1.0)
+        if algebraics is None:
+            algebraics = np.array([item.start for item in self._model.algebraics])
+        first = np.array([*initial, *algebraics, 0.0])
         for _ in range(3):  # Absolute tolerances need the sizes, and those need a run.
-            path = self._sweep(breaks, initial, controls, parameters, free, sizes, partial)
+            path = self._sweep(breaks, first, controls, parameters, free, sizes, partial)
             found = np.abs(np.vstack([path.states, path.algebraics, path.cost])).max(axis=1)
             if not ((found > 0) & (found < 1e-3 * sizes)).any():
                 break
@@ -119,15 +130,14 @@ class Integrator:
     def _sweep(
         self,
         breaks: Array,
-        initial: Array,
+        first: Array,
         controls: Array,
         parameters: Array,
         free: Array,
         sizes: Array,
         partial: bool,
     ) -> Trajectory:
-        n = len(initial)
-        point = np.array([*initial, *(item.start for item in self._model.algebraics), 0.0])
+        n, point = len(self._model.states), first.copy()
         pieces: list[Array] = []
         for k in range(len(breaks) - 1):
             inputs = (controls[:, k], parameters[:, k], free)

@@ -33,3 +33,10 @@ def evaluate_columns(function: ca.Function, *arguments: Array) -> list[Array]:
     for i, (result, found) in enumerate(zip(results, nonzeros, strict=True)):
         result[:, *function.sparsity_out(i).get_triplet()] = found
     return results
+
+
+def pattern_of(sparsity: ca.Sparsity) -> np.ndarray:
+    pattern = np.zeros(sparsity.shape, dtype=bool)
+    rows, columns = sparsity.get_triplet()
+    pattern[rows, columns] = True
+    return pattern

@@ -13,6 +13,7 @@ from codegen.numerics.arrays import Array, column
 # serve models whose rounding errors exceed the tighter ones.
 Tolerances = tuple[tuple[float, float], ...]
 TIGHT = ((1e-11, 1e-15), (1e-10, 1e-12), (1e-8, 1e-10))
+FAIR = ((1e-9, 1e-12), (1e-7, 1e-9))
 ROUGH = ((1e-6, 1e-9),)
 
 MOST_STEPS = 200_000

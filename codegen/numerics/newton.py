@@ -50,3 +50,26 @@ def find_root(
                     return None
             point = point + damping * step
     return None if len(point) else point
+
+
+def solve_sparse_each(rows: np.ndarray, columns: np.ndarray, values: Array, right: Array) -> Array:
+    """Solves systems of one pattern, each a row of `values` and `right`. A singular one gives NaN."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    n, result, sizes = right.shape[1], np.full(right.shape, np.nan), np.zeros(right.shape)
+    with np.errstate(all="ignore"):
+        np.maximum.at(sizes.T, rows, np.abs(values.T))
+        values, right = values / sizes[:, rows], right / sizes
+    usable = np.isfinite(values).all(axis=1) & np.isfinite(right).all(axis=1)
+    waiting = [np.flatnonzero(usable)]
+    while waiting:
+        chosen = waiting.pop()
+        size, offsets = n * len(chosen), n * np.arange(len(chosen))[:, None]
+        places = ((rows + offsets).ravel(), (columns + offsets).ravel())
+        matrix = csc_array((values[chosen].ravel(), places), shape=(size, size))
+        try:
+            result[chosen] = splu(matrix).solve(right[chosen].ravel()).reshape(-1, n) if size else 0
+        except RuntimeError:
+            waiting += np.array_split(chosen, 2) if len(chosen) > 1 else []
+    return result

@@ -1,5 +1,6 @@
 """The differential-algebraic system that a formulation solves, in the user's units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -19,61 +20,81 @@ from codegen.support.errors import ReductionError
 class Dynamics:
     """slow' = rate and 0 = residual, which determines `internal`.
 
-    `internal` holds the fast states and then the model's algebraic variables. The expressions
-    also use `totals` (the conserved quantities) and the model's u, p, q and t.
+    `internal` holds the fast states and then the algebraic variables that are `implicit`. The
+    expressions also use `totals` (the conserved quantities) and the model's u, p, q and t.
     """
 
     model: Model
     split: Split
+    implicit: list[int]
     slow: ca.SX
     internal: ca.SX
     totals: ca.SX
-    states: ca.SX  # The model's states in these coordinates.
+    variables: ca.SX  # The model's states and algebraic variables in these coordinates.
     rate: ca.SX
     residual: ca.SX
     relaxation: ca.SX  # Like `residual`, with the fast states' own rates in place of psi.
 
     def rewrite(self, expression: ca.SX) -> ca.SX:
         """An expression of the model in these coordinates."""
-        return ca.substitute(ca.SX(expression), self.model.arguments[0], self.states)
+        return ca.substitute(ca.SX(expression), column(self.model.arguments[:2]), self.variables)
 
     @property
     def internal_names(self) -> list[str]:
-        model = self.model
-        return [*(model.states[i].name for i in self.split.fast), *names(model.algebraics)]
+        states, algebraics = self.model.states, self.model.algebraics
+        return names(
+            [*(states[i] for i in self.split.fast), *(algebraics[i] for i in self.implicit)]
+        )
 
 
-def full_dynamics(model: Model) -> Dynamics:
-    z, a = model.arguments[:2]
+def full_dynamics(
+    model: Model, laws: Array | None = None, dependent: Sequence[int] = ()
+) -> Dynamics:
+    """The `dependent` states are computed from the conservation laws, one from each."""
     identity = np.eye(len(model.states))
-    split = Split((), identity, identity[:0])
-    return Dynamics(model, split, z, a, column([]), z, model.rhs, model.residual, model.residual)
+    split = Split(
+        (), np.delete(identity, dependent, axis=0), identity[:0] if laws is None else laws
+    )
+    return _in_coordinates(
+        model, split, combine(split.slow, model.rhs), column([]), _backward(split)
+    )
 
 
 def slow_dynamics(model: Model, split: Split, method: Method, path: Trajectory) -> Dynamics:
     """The model on its slow manifold. `path` is a representative trajectory."""
     if not len(split.slow):
         raise ReductionError("Every state is fast; leave at least one state without fast=True.")
+    backward, rate = _backward(split), combine(split.slow, model.rhs)
+    along_fast = backward[:, len(split.slow) :][:, : len(split.fast)]
+    psi = method.psi(SplitModel(model, split, rate, along_fast, path))
+    return _in_coordinates(model, split, rate, psi, backward)
+
+
+def _in_coordinates(
+    model: Model, split: Split, rate: ca.SX, psi: ca.SX, backward: Array
+) -> Dynamics:
     z, a = model.arguments[:2]
     slow, totals = ca.SX.sym("x", len(split.slow)), ca.SX.sym("total", len(split.conserved))
     fast = ca.SX.sym("y", len(split.fast))
-    forward = np.vstack([split.slow, np.eye(len(model.states))[list(split.fast)], split.conserved])
-    backward = _inverse(forward)
     states = ca.densify(ca.sparsify(ca.DM(backward)) @ column([slow, fast, totals]))
-    rate = combine(split.slow, model.rhs)
-    along_fast = backward[:, len(split.slow) :][:, : len(split.fast)]
-    system = SplitModel(model, split, rate, along_fast, path)
-    psi, fast_rate = method.psi(system), system.fast_rate
-
+    fast_rate = column(model.rhs[i] for i in split.fast)
     parts = [rate, column([psi, model.residual]), column([fast_rate, model.residual])]
     rate, residual, relaxation = ca.substitute(parts, [z], [states])
-    internal = column([fast, a])
-    return Dynamics(model, split, slow, internal, totals, states, rate, residual, relaxation)
+    implicit, internal = list(range(a.numel())), column([fast, a])
+    variables = column([states, a])
+    return Dynamics(
+        model, split, implicit, slow, internal, totals, variables, rate, residual, relaxation
+    )
 
 
-def _inverse(matrix: Array) -> Array:
-    """The inverse, without the rounding errors of simple fractions, so that zeros stay zeros."""
+def _backward(split: Split) -> Array:
+    """The states from (slow, fast, totals), without the rounding errors of simple fractions, so
+    that zeros stay zeros."""
+    identity = np.eye(split.slow.shape[1])
+    matrix = np.vstack([split.slow, identity[list(split.fast)], split.conserved])
     inverse = np.linalg.inv(matrix)
-    simple = np.vectorize(lambda x: float(Fraction(x).limit_denominator(1000)))(inverse)
-    exact = np.abs(simple @ matrix - np.eye(len(matrix))) <= 1e-14 * np.abs(simple) @ np.abs(matrix)
+    values, places = np.unique(inverse, return_inverse=True)
+    fractions = np.array([float(Fraction(x).limit_denominator(1000)) for x in values])
+    simple = fractions[places].reshape(inverse.shape)
+    exact = np.abs(simple @ matrix - identity) <= 1e-14 * np.abs(simple) @ np.abs(matrix)
     return np.asarray(simple if exact.all() else inverse, dtype=float)

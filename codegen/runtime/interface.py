@@ -116,7 +116,7 @@ def describe(stages: StageProblem, reference: Reference, **options: Any) -> Inte
         **options,
         problem=model.name,
         intervals=model.intervals,
-        steps=stages.discretization.steps,
+        steps=stages.discretization.mesh.most_steps,
         states=names(model.states),
         algebraics=names(model.algebraics),
         controls=names(model.controls),

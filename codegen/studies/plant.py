@@ -56,11 +56,7 @@ class Plant:
         self, bounds: Mapping[str, tuple[float, float]], previous: Mapping[str, float]
     ) -> dict[str, Any]:
         """The fields of a `ClosedLoop` that come from the plant."""
-        joined = ("times", "states", "algebraics", "controls", "parameters", "cost")
-        path = Trajectory(
-            free=_NO_FREE,
-            **{key: np.hstack([getattr(piece, key) for piece in self._pieces]) for key in joined},
-        )
+        path = Trajectory.joined(self._pieces)
         # The horizon recedes, so the plant never reaches its end or a window that starts later.
         limits = [
             replace(limit, window=(0.0, 1.0), lower=lower, upper=upper)

@@ -18,7 +18,9 @@ class Coordinates:
             reference.sizes, counts
         )
         self.differential_scales = np.abs(split.slow * states).max(axis=1)
-        self.internal_scales = np.concatenate([states[list(split.fast)], algebraics])
+        self.internal_scales = np.concatenate(
+            [states[list(split.fast)], algebraics[dynamics.implicit]]
+        )
 
         self.differential = ca.SX.sym("x", len(split.slow))
         self.internal = ca.SX.sym("y", len(self.internal_scales))
@@ -85,24 +87,29 @@ class Coordinates:
                 return new, float(scale)
         return None
 
-    def start_function(self, algebraics: Array) -> ca.Function:
-        """See `Units.start`. `algebraics` is the guess for those variables."""
+    def start_function(self) -> ca.Function:
+        """See `Units.start`."""
         model, split = self.dynamics.model, self.dynamics.split
         values, given = (ca.SX.sym(name, len(model.states)) for name in ("values", "given"))
+        algebraics = ca.SX.sym("algebraics", len(model.algebraics))
         z = ca.if_else(given, values, self._initial_at_guess)
-        internal = column([*(z[i] for i in split.fast), *algebraics])
+        internal = column(
+            [*(z[i] for i in split.fast), *(algebraics[i] for i in self.dynamics.implicit)]
+        )
         outputs = [
             _product(split.slow / self.differential_scales[:, None], z),
             _times(1 / self.internal_scales, internal),
             column([_product(split.conserved, z), *(1 - given[i] for i in self._tied)]),
             z,
         ]
-        return ca.Function("start", [values, given, model.arguments[3]], outputs)
+        return ca.Function("start", [values, given, algebraics, model.arguments[3]], outputs)
 
     def samples(self, path: Trajectory) -> dict[str, Array]:
         """The scaled symbols along a trajectory of the full model."""
         model, split, count = self.dynamics.model, self.dynamics.split, len(path.times)
-        internal = np.vstack([path.states[list(split.fast)], path.algebraics])
+        internal = np.vstack(
+            [path.states[list(split.fast)], path.algebraics[self.dynamics.implicit]]
+        )
         rest = np.zeros((len(self._tied) + 1, count))
         return {
             "differential": split.slow @ path.states / self.differential_scales[:, None],

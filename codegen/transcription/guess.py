@@ -11,7 +11,7 @@ from codegen.transcription.scaling import Reference
 
 
 def nominal_controls(model: Model, reference: Reference) -> Array:
-    """The mean along the reference optimum, which the user's guess led to; without one, that guess."""
+    """The mean along the reference optimum; without one, the user's guess."""
     return (
         reference.path.controls.mean(axis=1)
         if reference.optimal

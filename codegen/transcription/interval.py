@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.numerics.arrays import Array, column, evaluate_columns
+from codegen.numerics.newton import solve_sparse_each
 from codegen.transcription.stages import StageProblem
 
 _MOST_NEWTON_STEPS = 60
@@ -14,7 +15,7 @@ _MOST_NEWTON_STEPS = 60
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """One interval, in the `arguments` [variables, unknowns, parameters, clock, length].
+    """One interval, in the `arguments` [variables, unknowns, parameters, clock, step lengths].
 
     `unknowns` start with the internal variables at the node; `equations` determine them all.
     """
@@ -32,25 +33,27 @@ class Interval:
         return ca.Function("interval", self.arguments, list(expressions))
 
     @cached_property
-    def _linearization(self) -> ca.Function:
-        return self.function(self.equations, ca.jacobian(self.equations, self.arguments[1]))
+    def jacobian(self) -> ca.SX:
+        return ca.jacobian(self.equations, self.arguments[1])
 
-    def linearize(self, *arguments: Array) -> tuple[Array, Array]:
-        """Residuals (interval, row) and Jacobians (interval, row, column)."""
-        residuals, jacobians = evaluate_columns(self._linearization, *arguments)
-        return residuals[:, :, 0], jacobians
+    @cached_property
+    def _linearization(self) -> tuple[ca.Function, np.ndarray, np.ndarray]:
+        rows, columns = np.array(self.jacobian.sparsity().get_triplet(), dtype=int)
+        return self.function(self.equations, column([ca.vec(self.jacobian.nz[:])])), rows, columns
+
+    def row_sizes(self, *arguments: Array) -> Array:
+        """The largest derivative of each (equation, interval)."""
+        function, rows, _ = self._linearization
+        values = evaluate_columns(function, *arguments)[1][:, :, 0].T
+        sizes = np.zeros((len(self.sources), values.shape[1]))
+        np.maximum.at(sizes, rows, np.abs(values))
+        return sizes
 
     def correction(self, *arguments: Array) -> Array:
         """The Newton step on the unknowns; NaN where there is none."""
-        residuals, jacobians = self.linearize(*arguments)
-        with np.errstate(all="ignore"):
-            sizes = np.abs(jacobians).max(axis=2, initial=0.0)
-            residuals, jacobians = residuals / sizes, jacobians / sizes[:, :, None]
-            usable = np.isfinite(jacobians).all(axis=(1, 2))
-            usable[usable] = np.linalg.slogdet(jacobians[usable])[0] != 0
-            step = np.full_like(residuals, np.nan)
-            step[usable] = -np.linalg.solve(jacobians[usable], residuals[usable, :, None])[:, :, 0]
-        return step.T
+        function, rows, columns = self._linearization
+        residuals, values = (part[:, :, 0] for part in evaluate_columns(function, *arguments))
+        return -solve_sparse_each(rows, columns, values, residuals).T
 
     def solve(self, variables: Array, guess: Array, *rest: Array) -> Array:
         """The unknowns of every interval; NaN where Newton's method fails."""
@@ -70,7 +73,8 @@ class Interval:
 
 def discretize(stages: StageProblem) -> Interval:
     nd, ny, tableau = stages.n_differential, stages.n_internal, stages.discretization.tableau
-    variables, length = stages.stage_variables, ca.SX.sym("length")
+    variables = stages.stage_variables
+    lengths = ca.SX.sym("lengths", stages.discretization.mesh.most_steps)
     inputs = variables[nd:, 0]
     model = stages.function(stages.rate, stages.running, stages.residual)
     unknowns: list[ca.SX] = []
@@ -100,7 +104,7 @@ def discretize(stages: StageProblem) -> Interval:
 
     x, cost, clock = stages.differential, ca.SX(0), stages.clock
     node_y, node_rate, node_running = on_manifold(x, clock)
-    for step, h in enumerate(stages.step_lengths(stages.clock, length)):
+    for step, h in enumerate(lengths.nonzeros()):
         rates: list[ca.SX] = []
         costs: list[ca.SX] = []
         if tableau.implicit:
@@ -130,10 +134,10 @@ def discretize(stages: StageProblem) -> Interval:
     manifold = replace(stages.manifold, relax_first=False)
     relaxed = replace(stages, residual=manifold.relaxation, manifold=manifold)
     return Interval(
-        arguments=[variables, column(unknowns), stages.parameters, stages.clock, length],
+        arguments=[variables, column(unknowns), stages.parameters, stages.clock, lengths],
         equations=column(equations),
         following=column([x, *(variables[source] for source in stages.held_source)]),
-        cost=length * node_running if stages.discretization.paper else cost,
+        cost=ca.sum1(lengths) * node_running if stages.discretization.paper else cost,
         opening=column([stages.differential, node_y, inputs]),
         closing=column([x, closing_y, inputs]),
         sources=tuple(sources),

@@ -10,6 +10,10 @@ from codegen.transcription.coordinates import Coordinates
 _SINGULAR = 1e-13
 _NOTICEABLE = 1e-3
 _TRIAL_ERROR = 0.03
+_MOST_SAMPLES = 9
+_DIAGONAL_BONUS = (
+    1.0  # In the logarithm: an equation keeps its place unless another is clearly better.
+)
 
 
 class Regularity:
@@ -24,6 +28,7 @@ class Regularity:
         for i in range(fast):
             relaxation[i] *= coordinates.duration / coordinates.internal_scales[i]
         self.residual, self.relaxation, self.branch = residual, relaxation, 1
+        self.jacobians = np.zeros((1, 0, 0))
         if not residual.numel():
             return
 
@@ -31,15 +36,15 @@ class Regularity:
         self._refuse_singular(jacobians)
         if fast:
             self._refuse_repelling(self._jacobians(relaxation, coordinates.internal), fast)
-        typical = _balanced(jacobians)[len(jacobians) // 2]
-        algebraic = [fast + row for row in _pivot_rows(typical[fast:, fast:])]
+        algebraic = [fast + row for row in _matched_rows(jacobians[:, fast:, fast:])]
         self.residual = column(
-            residual[row] for row in [*_pivot_rows(typical[:fast, :fast]), *algebraic]
+            residual[row] for row in [*_matched_rows(jacobians[:, :fast, :fast]), *algebraic]
         )
         self.relaxation = column(relaxation[row] for row in [*range(fast), *algebraic])
 
         ordered = self._jacobians(self.residual, coordinates.internal, by_row=True)
         self.branch = 1 if np.linalg.slogdet(ordered)[0].sum() >= 0 else -1
+        self.jacobians = ordered[:: -(-len(ordered) // _MOST_SAMPLES)]
 
     def follows_control(self, expression: ca.SX) -> bool:
         """Whether a scaled expression jumps noticeably when the controls do."""
@@ -119,14 +124,11 @@ def _balanced(matrices: Array) -> Array:
     return rows / _row_sizes(rows.swapaxes(1, 2)).swapaxes(1, 2)
 
 
-def _pivot_rows(matrix: Array) -> list[int]:
-    """The row order of an elimination that keeps the diagonal unless it is far too small."""
-    work, order = matrix.copy(), list(range(len(matrix)))
-    for k in range(len(order)):
-        best = k + int(np.argmax(np.abs(work[k:, k])))
-        if abs(work[k, k]) < 1e-4 * abs(work[best, k]):
-            work[[k, best]] = work[[best, k]]
-            order[k], order[best] = order[best], order[k]
-        if work[k, k]:
-            work[k + 1 :] -= np.outer(work[k + 1 :, k] / work[k, k], work[k])
-    return order
+def _matched_rows(matrices: Array) -> list[int]:
+    """The order of rows with the largest product on the diagonal, whatever the scales."""
+    from scipy.optimize import linear_sum_assignment
+
+    merit = np.log(np.median(np.abs(matrices), axis=0) + 1e-300) + _DIAGONAL_BONUS * np.eye(
+        matrices.shape[1]
+    )
+    return linear_sum_assignment(merit.T, maximize=True)[1].tolist()

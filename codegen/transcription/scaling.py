@@ -10,6 +10,10 @@ from codegen.model.integration import Trajectory
 from codegen.model.model import Model, Variable
 from codegen.numerics.arrays import Array, column
 
+# An objective near zero has no relative error to speak of. Below this share of the cost's size,
+# the solver's own tolerance would show.
+LEAST_OBJECTIVE = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Reference:
@@ -18,6 +22,10 @@ class Reference:
     path: Trajectory  # The full model along its optimum, or else along a probe.
     sizes: Array  # Of the states, algebraic variables, controls and free parameters.
     optimal: bool = False
+
+    def objective(self, model: Model) -> float:
+        """The running and the final cost along the path."""
+        return float(self.path.cost[-1] + self.path.evaluate(model, model.final)[0, -1])
 
 
 def variables(model: Model) -> tuple[Variable, ...]:
@@ -87,6 +95,11 @@ def cost_size(model: Model, reference: Reference) -> float:
         if c.penalty
     )
     return float(total or min(prices, default=1.0))
+
+
+def objective_size(objective: float, cost_size: float) -> float:
+    """What an error in the objective is measured against."""
+    return max(abs(objective), LEAST_OBJECTIVE * cost_size)
 
 
 def constraint_size(model: Model, reference: Reference, expression: ca.SX) -> float:

@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from codegen.model.model import Model
 from codegen.numerics.arrays import Array, column
+from codegen.transcription.mesh import Mesh
 from codegen.transcription.tableaus import Tableau
 from codegen.transcription.variables import StageVariables
-
-# Initial transients lie here. It is a multiple of every SIMD width, so that a block is all early
-# or all late.
-EARLY_INTERVALS = 8
+from codegen.transcription.work import Structure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,8 +41,8 @@ class Discretization:
     """How an interval is integrated."""
 
     tableau: Tableau
-    steps: int  # Integrator steps in each interval.
-    late_steps: int | None = None  # Fewer explicit ones after EARLY_INTERVALS, if they do.
+    mesh: Mesh
+    condensed: bool = False  # Whether the Newton system is cheaper with the states eliminated.
     nested: bool  # Whether every evaluation solves for the internal variables completely.
     paper: bool  # Rectangle sum for the cost, and `internal` held across the interval.
 
@@ -60,14 +59,16 @@ class Manifold:
     relaxation: ca.SX  # Like the residual, with the fast states' own rates in place of psi.
     relax_first: bool  # Whether every stage needs that start, and not only node 0.
     branch: int  # The usual sign of the determinant of the residual's Jacobian in `internal`.
+    jacobians: Array  # Samples of that Jacobian, which the order of elimination follows.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Guess:
-    """Where a cold solve starts. Both arrays are points."""
+    """Where a cold solve starts. The first two arrays are points."""
 
     nominal: Array
     users: Array  # With the user's own guess of the controls.
+    algebraics: Array  # Of the model at the start, in its own units.
     simulate_first: bool  # Whether to simulate the nominal controls, or to hold the state.
 
 
@@ -75,8 +76,8 @@ class Guess:
 class Units:
     """The way between the user's names and units and the scaled symbols."""
 
-    # (initial values, which are given, the model's parameters) -> (differential, internal,
-    # further parameters, the initial state)
+    # (initial values, which are given, algebraic variables, the model's parameters) ->
+    # (differential, internal, further parameters, the initial state)
     start: ca.Function
     report: ca.SX  # `Model.reported` and then the time.
     labels: tuple[str, ...]  # A name for each entry of a point.
@@ -95,6 +96,7 @@ class StageProblem(StageVariables):
     costs: tuple[Term, ...]
     limits: tuple[Limit, ...]
     positive: tuple[bool, ...]  # Which differential and internal variables were never negative.
+    structure: Structure
     end_needs_control: bool  # Whether the last node's terms respond noticeably to the controls.
 
     discretization: Discretization
@@ -105,14 +107,22 @@ class StageProblem(StageVariables):
     def discretized(self, **changes: Any) -> "StageProblem":
         return replace(self, discretization=replace(self.discretization, **changes))
 
-    def step_lengths(self, clock: Any, length: Any) -> list[Any]:
-        """Of an interval that starts at `clock`. The steps that it does not take have length 0."""
-        steps, late_steps = self.discretization.steps, self.discretization.late_steps
-        if late_steps is None:
-            return [length / steps] * steps
-        early = clock < self.model.grid[EARLY_INTERVALS - 1 : EARLY_INTERVALS + 1].mean()
-        late = [(step < late_steps) / late_steps for step in range(steps)]
-        return [length * ca.if_else(early, 1 / steps, share) for share in late]
+    @property
+    def equations(self) -> ca.SX:
+        return column([self.rate, self.residual, self.running])
+
+    @property
+    def step_lengths(self) -> Array:
+        """For each (step, node). The last node has no interval, so its steps have length 0."""
+        lengths = self.discretization.mesh.shares * np.diff(self.model.grid)
+        return np.pad(lengths, ((0, 0), (0, 1)))
+
+    @property
+    def work(self) -> float:
+        """The estimate for one iteration of the embedded solver."""
+        chosen, structure = self.discretization, self.structure
+        estimate = structure.condensed_work if chosen.condensed else structure.riccati_work
+        return estimate(chosen.tableau, chosen.mesh)
 
     @property
     def depends_on_time(self) -> bool:

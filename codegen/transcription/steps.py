@@ -1,150 +1,188 @@
-"""How many integrator steps an interval needs to be stable and accurate."""
+"""Chooses the integrator, its order and its steps: the least work that is stable and accurate."""
 
-import casadi as ca
+import logging
+from dataclasses import dataclass
+
 import numpy as np
 
 from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.reduction.selection import MAX_EXPLICIT_STEPS, STABLE_STEP
 from codegen.support.errors import ReductionError
 from codegen.transcription.interval import discretize
-from codegen.transcription.stages import EARLY_INTERVALS, StageProblem
+from codegen.transcription.mesh import Mesh
+from codegen.transcription.propagation import ErrorPropagation, Samples, Targets
+from codegen.transcription.stages import StageProblem
+from codegen.transcription.tableaus import RK4, Tableau, radau
+from codegen.transcription.work import WIDEST_LANES
 
-MAX_IMPLICIT_STEPS = 8
-_CANDIDATES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-# Scaled errors over the whole horizon. What the solver acts on matters more than the rest.
-_STATE_ERROR = 3e-3
-_LIMIT_ERROR = 1e-4
-_COST_ERROR = 1e-5
-_PENALTY_ERROR = 1e-4
-_NEARLY_ACTIVE = 0.1
+MAX_IMPLICIT_STEPS = 32
+_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32)
+# Steps that grow resolve the initial layer after a node; these are the ratios that are tried.
+_RATIOS = (1.0, 2.0, 5.0)
+_SHORTEST_SHARE = 1e-8  # Of an interval, for its first step.
+_REFINED_TOGETHER = 0.3  # Intervals with this share of the worst error get more steps with it.
+
+# Below this work for one interval, a solve is quick anyway, and gets errors far below the accuracy.
+_CHEAP_INTERVAL = 2e4
+_TIGHT = Targets(state=3e-3, limit=1e-4, cost=1e-5, penalty=1e-4)
+_COST_SHARE = 1e-4  # Of the objective, for a costly model.
+_EXPLICIT_GAIN = 2.0  # RK4 on the full model needs an implicit solver beside it, for stiffer cases.
+_CONDENSING_GAIN = 1.3
+_MOST_CONDENSED_GROWTH = 1e3  # Condensing squares it in the condition number.
 
 
-def choose_steps(
-    stages: StageProblem, points: Array, parameters: Array, clock: Array
+@dataclass(frozen=True)
+class _Trial:
+    stages: StageProblem
+    excess: float
+
+
+def choose_discretization(
+    stages: StageProblem, samples: Samples, objective: float, *, uniform: bool
 ) -> StageProblem:
-    """The arrays hold a trajectory, two columns an interval: its start and its end."""
-    grid = stages.model.grid
-    holder = np.searchsorted(grid, clock[0, ::2] + 1e-12) - 1
-    lengths = np.diff(grid)[np.clip(holder, 0, len(grid) - 2)]
-    response = _ErrorPropagation(stages, points[:, 1::2], parameters[:, 1::2], clock, lengths)
-    least, most = 1, MAX_IMPLICIT_STEPS
-    if not stages.discretization.tableau.implicit:
-        fastest = np.abs(np.linalg.eigvals(response.jacobians)).max(axis=1)
-        least, most = (
-            max(1, int(np.ceil(np.max(fastest * lengths) / STABLE_STEP))),
-            MAX_EXPLICIT_STEPS,
+    """`objective` is the size of the reference's, as a share of the cost's size. With `uniform`,
+    the method stays, and all intervals take the same equal steps."""
+    single = stages.discretized(mesh=Mesh.uniform(stages.model.intervals, 1))
+    cheap = single.work < _CHEAP_INTERVAL * stages.model.intervals
+    cost = _COST_SHARE * objective
+    cost = min(cost, _TIGHT.cost) if cheap else cost
+    errors = ErrorPropagation(
+        stages, samples, Targets(_TIGHT.state, _TIGHT.limit, cost, _TIGHT.penalty)
+    )
+
+    def trial(tableau: Tableau, most_work: float = np.inf) -> _Trial:
+        tried = single.discretized(tableau=tableau)
+        return _refine(tried, samples, errors, uniform, cheap, most_work)
+
+    best = trial(stages.discretization.tableau)
+    if not (cheap or uniform or stages.manifold.n_fast):
+        for tableau, gain in ((radau(2), 1.0), (RK4, _EXPLICIT_GAIN)):
+            other = trial(tableau, best.stages.work / gain)
+            best = other if other.excess <= 1 else best
+    if best.excess > 1:
+        logging.getLogger("codegen").info(
+            "%d steps an interval leave %.2g times the wanted integration error; "
+            "each solve will refine them where it needs to",
+            best.stages.discretization.mesh.most_steps,
+            best.excess,
         )
-        if least > most:
-            raise ReductionError(
-                f"The slow states are still stiff: an interval would need {least} explicit "
-                f"steps, and the limit is {most}. Mark more states as fast, use more intervals, "
-                'or use formulation="full".'
-            )
-
-    march = _IntervalMap(stages, points, parameters[:, ::2], clock[:, ::2], lengths[None])
-    candidates = [least, *(steps for steps in _CANDIDATES if least < steps <= most)]
-
-    def excess(early: int, late: int) -> float:
-        if not np.isfinite(march(early) + march(late)).all():
-            return np.inf
-        errors = [np.nan_to_num(march(steps) - march(2 * steps)) for steps in (early, late)]
-        return response.excess(np.where(holder < EARLY_INTERVALS, *errors))
-
-    steps = next((steps for steps in candidates if excess(steps, steps) <= 1), None)
-    if steps is None:
-        return stages.discretized(steps=min(candidates, key=lambda steps: excess(steps, steps)))
-    if (
-        stages.discretization.tableau.implicit
-        or stages.has_closing_point
-        or len(grid) <= 2 * EARLY_INTERVALS
-    ):
-        return stages.discretized(steps=steps)
-    late = next((late for late in candidates if late < steps and excess(steps, late) <= 1), None)
-    return stages.discretized(steps=steps, late_steps=late)
+    return best.stages
 
 
-class _ErrorPropagation:
-    """How the errors of single intervals add up, by the linearized model along the trajectory."""
-
-    def __init__(
-        self, stages: StageProblem, points: Array, parameters: Array, clock: Array, lengths: Array
-    ) -> None:
-        nd, ny, n = stages.n_differential, stages.n_internal, stages.n_moving
-        last = stages.model.intervals
-        final = sum((term.expression for term in stages.costs if last in term.nodes), ca.SX(0))
-        limited = column(limit.expression for limit in stages.limits)
-        rows = column([stages.residual, stages.rate, stages.running, final, limited])
-        function = stages.function(ca.jacobian(rows, stages.point[:n]), limited)
-        jacobians, values = evaluate_columns(function, points, parameters, clock[:, 1::2])
-        jacobians = np.nan_to_num(jacobians, posinf=0.0, neginf=0.0)
-        sizes = np.abs(jacobians[:, :ny, nd:]).max(axis=2, keepdims=True, initial=1e-300)
-        internal = jacobians[:, :ny] / sizes
-        following = np.linalg.pinv(internal[:, :, nd:]) @ internal[:, :, :nd]
-        reduced = jacobians[:, ny:, :nd] - jacobians[:, ny:, nd:] @ following
-
-        self.jacobians, self._intervals = reduced[:, :nd], last
-        self._spans = clock[0, 1::2] - clock[0, ::2]
-        self._shares = self._spans / lengths  # Real intervals in each sampled one.
-        self._costs = reduced[:, nd] * self._spans[:, None]
-        self._costs[-1] += reduced[-1, nd + 1]
-        lower, upper = np.array([(c.lower, c.upper) for c in stages.limits]).reshape(-1, 2).T
-        near = np.minimum(values[:, :, 0] - lower, upper - values[:, :, 0]) < _NEARLY_ACTIVE
-        # A steep penalty makes a small error costly, in whichever case reaches the limit.
-        weights = np.maximum(near / _LIMIT_ERROR, _prices(stages) / _PENALTY_ERROR)
-        self._limits = reduced[:, nd + 2 :] * weights[:, :, None]
-
-    def excess(self, local: Array) -> float:
-        """The worst ratio of an error to its tolerance. `local` has the cost in its last row."""
-        local = local * self._shares
-        error, errors = np.zeros(len(local) - 1), []
-        # Feedback, not accuracy, is what holds an unstable system, so growth is capped.
-        cap = 10 * np.abs(local[:-1]).max(axis=0).sum()
-        for jacobian, span, made in zip(self.jacobians, self._spans, local[:-1].T, strict=True):
-            for _ in range(4):  # Implicit Euler is enough to tell what decays.
-                error = np.linalg.solve(np.eye(len(error)) - span / 4 * jacobian, error)
-            error = error + made
-            error *= min(1.0, cap / (np.abs(error).max() or 1.0))
-            errors.append(error)
-        along = np.array(errors)
-        cost = abs(local[-1].sum() + np.sum(self._costs * along)) / self._intervals
-        limits = np.abs(self._limits @ along[:, :, None]).max(initial=0.0)
-        return max(np.abs(along).max() / _STATE_ERROR, limits, cost / _COST_ERROR)
+def _least_steps(stages: StageProblem, samples: Samples, errors: ErrorPropagation) -> int:
+    if stages.discretization.tableau.implicit:
+        return 1
+    fastest = np.abs(np.linalg.eigvals(errors.jacobians)).max(axis=1)
+    least = max(1, int(np.ceil(np.max(fastest * samples.lengths) / STABLE_STEP)))
+    if least > MAX_EXPLICIT_STEPS and stages.manifold.n_fast:
+        raise ReductionError(
+            f"The slow states are still stiff: an interval would need {least} explicit "
+            f"steps, and the limit is {MAX_EXPLICIT_STEPS}. Mark more states as fast, use more "
+            'intervals, or use formulation="full".'
+        )
+    return least
 
 
-def _prices(stages: StageProblem) -> Array:
-    """For each limit, the share of the cost's size that a scaled violation at one node costs."""
-    model = stages.model
-    prices = np.zeros(len(stages.limits))
-    for i, limit in enumerate(stages.limits):
-        if limit.owner is not None and (soft := model.limits[limit.owner]).penalty:
-            duration = model.horizon / model.intervals if soft.at == "path" else 1
-            prices[i] = soft.penalty * duration * limit.scale / stages.units.cost_scale
-    return prices / model.intervals
+def _refine(
+    stages: StageProblem,
+    samples: Samples,
+    errors: ErrorPropagation,
+    uniform: bool,
+    cheap: bool,
+    most_work: float,
+) -> _Trial:
+    """Gives more steps to the intervals with the largest errors, until their sum is small enough."""
+    least, implicit = _least_steps(stages, samples, errors), stages.discretization.tableau.implicit
+    most = MAX_IMPLICIT_STEPS if implicit else MAX_EXPLICIT_STEPS
+    counts = np.array([least, *(count for count in _COUNTS if least < count <= most)])
+    grid, local_errors = (
+        stages.model.grid,
+        _LocalErrors(stages, samples, errors, implicit and not uniform),
+    )
+    sample_of = np.maximum(np.searchsorted(samples.clock, grid[:-1] + 1e-12) - 1, 0)
+    # The intervals of a block are evaluated together, so for a small model they share their count.
+    groups = np.searchsorted(grid, samples.clock + 1e-12) - 1
+    groups = 0 * groups if uniform else groups // WIDEST_LANES if cheap else groups
+    may_condense = (
+        not (uniform or stages.has_closing_point) and errors.growth < _MOST_CONDENSED_GROWTH
+    )
+
+    def with_mesh(mesh: Mesh) -> StageProblem:
+        plain, condensed = (stages.discretized(mesh=mesh, condensed=c) for c in (False, True))
+        pays = may_condense and _CONDENSING_GAIN * condensed.work < plain.work
+        return condensed if pays else plain
+
+    level = np.zeros(len(groups), dtype=int)
+    while True:
+        steps = counts[level]
+        if (
+            least > most
+            or with_mesh(Mesh(steps[sample_of], np.ones(len(sample_of)))).work > most_work
+        ):
+            return _Trial(stages, np.inf)
+        local, ratios, shares = local_errors(steps)
+        excess, can_grow = errors.excess(local), level + 1 < len(counts)
+        if excess <= 1 or not can_grow.any():
+            break
+        # Once only finished intervals matter, more steps elsewhere would not help.
+        if shares[can_grow].sum() < 1 and errors.excess(np.where(can_grow, local, 0.0)) <= 1:
+            break
+        worst = can_grow & (shares >= _REFINED_TOGETHER * shares[can_grow].max())
+        level += np.isin(groups, groups[worst])
+    return _Trial(with_mesh(Mesh(steps[sample_of], ratios[sample_of])), excess)
 
 
-class _IntervalMap:
-    """Crosses every sampled interval in a given number of steps; gives end states and cost."""
+class _LocalErrors:
+    """Crosses the sampled intervals in given numbers of steps, with the best ratio for each."""
 
     def __init__(
-        self, stages: StageProblem, points: Array, parameters: Array, clock: Array, lengths: Array
+        self, stages: StageProblem, samples: Samples, errors: ErrorPropagation, graded: bool
     ) -> None:
-        self._stages, self._points = stages, points
-        self._parameters, self._clock, self._lengths = parameters, clock, lengths
-        self._step = discretize(stages.discretized(steps=1))
+        self._stages, self._samples, self._errors, self._graded = stages, samples, errors, graded
+        self._step = discretize(stages)
         ends = column([self._step.following[: stages.n_differential], self._step.cost])
         self._advance = self._step.function(ends)
-        self._results: dict[int, Array] = {}
+        count = len(samples.clock)
+        self._steps, self._ratios, self._shares = np.zeros(count), np.ones(count), np.zeros(count)
+        self._local = np.zeros((stages.n_differential + 1, count))
 
-    def __call__(self, steps: int) -> Array:
-        if steps not in self._results:
-            nd, n = self._stages.n_differential, self._stages.n_moving
-            start, end = self._points[:, ::2], self._points[:, 1::2]
-            variables, cost = np.vstack([start[:nd], start[n:]]), np.zeros_like(self._lengths)
-            unknowns, h = end[list(self._step.sources)], self._lengths / steps
-            for step in range(steps):
-                rest = (self._parameters, self._clock + step * h, h)
-                unknowns = self._step.solve(variables, unknowns, *rest)
-                ends = evaluate_columns(self._advance, variables, unknowns, *rest)[0][:, :, 0].T
-                variables[:nd], cost = ends[:nd], cost + ends[nd]
-            self._results[steps] = np.vstack([variables[:nd], cost])
-        return self._results[steps]
+    def __call__(self, steps: np.ndarray) -> tuple[Array, Array, Array]:
+        """The local errors, the ratios, and each interval's share of the excess."""
+        for count in np.unique(steps[steps != self._steps]).tolist():
+            chosen = np.flatnonzero((steps == count) & (steps != self._steps))
+            tried = _RATIOS if self._graded and count > 1 else _RATIOS[:1]
+            ratios = np.minimum(tried, _SHORTEST_SHARE ** (-1 / count))
+            found = self._cross(np.tile(chosen, len(ratios)), count, np.repeat(ratios, len(chosen)))
+            exact = self._exact(chosen, count)
+            self._steps[chosen], self._shares[chosen] = count, np.inf
+            for ratio, ends in zip(ratios, np.hsplit(found, len(ratios)), strict=True):
+                local = np.zeros_like(self._local)
+                local[:, chosen] = ends - exact
+                shares = self._errors.shares_of_excess(local)
+                better = chosen[(shares[chosen] < self._shares[chosen]) | (ratio == 1)]
+                self._local[:, better], self._ratios[better] = local[:, better], ratio
+                self._shares[better] = shares[better]
+        return self._local, self._ratios, self._shares
+
+    def _exact(self, chosen: np.ndarray, steps: int) -> Array:
+        """The reference is that of the full model, so a reduced one takes twice the steps."""
+        stages, samples = self._stages, self._samples
+        if stages.manifold.n_fast:
+            return self._cross(chosen, 2 * steps, np.ones(len(chosen)))
+        return np.vstack([samples.ends[: stages.n_differential, chosen], samples.costs[chosen]])
+
+    def _cross(self, chosen: np.ndarray, steps: int, ratios: Array) -> Array:
+        samples, nd, n = self._samples, self._stages.n_differential, self._stages.n_moving
+        start, clock = samples.starts[:, chosen], samples.clock[None, chosen]
+        variables, cost = np.vstack([start[:nd], start[n:]]), np.zeros(len(chosen))
+        sources = np.array(self._step.sources, dtype=int)
+        # The first guess of fast states is where they have reached the manifold.
+        unknowns = (samples.ends if self._stages.manifold.n_fast else samples.starts)[sources][
+            :, chosen
+        ]
+        for h in Mesh(np.full(len(chosen), steps), ratios).shares * samples.lengths[chosen]:
+            rest = (samples.parameters[:, chosen], clock, h[None])
+            unknowns = self._step.solve(variables, unknowns, *rest)
+            ends = evaluate_columns(self._advance, variables, unknowns, *rest)[0][:, :, 0].T
+            variables[:nd], cost, clock = ends[:nd], cost + ends[nd], clock + h
+        return np.vstack([variables[:nd], cost])

@@ -5,17 +5,22 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from codegen.model.model import names
+from codegen.model.integration import Integrator, Trajectory
+from codegen.model.model import Model, names
 from codegen.numerics.arrays import Array, column
+from codegen.numerics.integration import FAIR
 from codegen.reduction.dynamics import Dynamics
 from codegen.transcription.coordinates import Coordinates
 from codegen.transcription.guess import guessed_controls, nominal_controls, simulation_helps
+from codegen.transcription.mesh import Mesh
+from codegen.transcription.propagation import Samples
 from codegen.transcription.regularity import Regularity
-from codegen.transcription.scaling import Reference, cost_size
+from codegen.transcription.scaling import Reference, cost_size, objective_size
 from codegen.transcription.stages import Discretization, Guess, Manifold, StageProblem, Units
-from codegen.transcription.steps import choose_steps
+from codegen.transcription.steps import choose_discretization
 from codegen.transcription.tableaus import RK4, radau
 from codegen.transcription.terms import NodeTerms
+from codegen.transcription.work import Structure
 
 
 def transcribe(
@@ -26,8 +31,12 @@ def transcribe(
     paper: bool = False,
     radau_stages: int = 3,
     steps: int | None = None,
+    uniform: bool = False,
 ) -> StageProblem:
-    """RK4 where there is a manifold, Radau IIA where there is none; `steps` is chosen if None."""
+    """RK4 where there is a manifold. Where there is none, Radau IIA unless RK4 is much cheaper.
+
+    Without `steps` they are chosen: with `uniform`, as the same equal ones for all intervals.
+    """
     model, split = dynamics.model, dynamics.split
     coordinates = Coordinates(dynamics, reference)
     samples = coordinates.samples(reference.path)
@@ -68,6 +77,11 @@ def transcribe(
 
     moving = np.vstack([settled["differential"], settled["internal"]])
     rate = coordinates.of_dynamics(dynamics.rate)
+    rate *= coordinates.duration / ca.DM(coordinates.differential_scales)
+    running = coordinates.of_model(model.running) + terms.running
+    running *= coordinates.duration / cost_scale
+    point = column([coordinates.differential, coordinates.internal, held, controls])
+    equations = column([rate, regular.residual, running])
     stages = StageProblem(
         model=model,
         differential=coordinates.differential,
@@ -77,16 +91,16 @@ def transcribe(
         parameters=coordinates.parameters,
         clock=coordinates.clock,
         held_source=held_source,
-        rate=rate * (coordinates.duration / ca.DM(coordinates.differential_scales)),
-        running=(coordinates.of_model(model.running) + terms.running)
-        * (coordinates.duration / cost_scale),
+        rate=rate,
+        running=running,
+        structure=Structure(equations, point, rate.numel(), regular.jacobians),
         residual=regular.residual,
         costs=costs,
         limits=limits,
         positive=tuple(bool(row.min() > 0) for row in moving),
         discretization=Discretization(
             tableau=RK4 if split.fast else radau(radau_stages),
-            steps=steps or 1,
+            mesh=Mesh.uniform(model.intervals, steps or 1),
             nested=nested,
             paper=paper,
         ),
@@ -95,31 +109,60 @@ def transcribe(
             relaxation=regular.relaxation,
             relax_first=bool(split.fast) and regular.has_narrow_basin(),
             branch=regular.branch,
+            jacobians=regular.jacobians,
         ),
         guess=Guess(
             nominal=constant(nominal_controls(model, reference)),
             users=constant(guessed_controls(model, reference)),
+            algebraics=reference.path.algebraics[:, 0],
             simulate_first=reference.optimal and simulation_helps(model, reference),
         ),
-        units=_units(coordinates, terms, reference, cost_scale),
+        units=_units(coordinates, terms, cost_scale),
         end_needs_control=any(
             (controls.numel() and ca.depends_on(expression, controls))
             or regular.follows_control(expression)
             for expression in at_end
         ),
     )
-    if steps is None and not paper:
-        return choose_steps(stages, point_rows(samples), samples["parameters"], samples["clock"])
-    return stages
+    if steps is not None or paper:
+        return stages
+    path = _single_intervals(model, reference.path)
+    samples = coordinates.samples(path)
+    points, clock = point_rows(samples), samples["clock"][0]
+    intervals = Samples(
+        starts=points[:, ::2],
+        ends=points[:, 1::2],
+        costs=(path.cost[1::2] - path.cost[::2]) / cost_scale,
+        parameters=samples["parameters"][:, ::2],
+        clock=clock[::2],
+        lengths=clock[1::2] - clock[::2],
+        spans=np.diff(reference.path.times)[::2] / model.duration(path.free),
+    )
+    cost = cost_scale * model.intervals
+    objective = objective_size(reference.objective(model), cost) / cost
+    return choose_discretization(stages, intervals, objective, uniform=uniform)
 
 
-def _units(
-    coordinates: Coordinates, terms: NodeTerms, reference: Reference, cost_scale: float
-) -> Units:
+def _single_intervals(model: Model, path: Trajectory) -> Trajectory:
+    """The path may have a coarser grid than the model. This cuts each piece to one real interval."""
+    starts, nodes = path.select(slice(0, None, 2)), model.grid * model.duration(path.free)
+    holders = np.searchsorted(nodes, starts.times + 1e-12 * nodes[-1]) - 1
+    lengths = np.diff(nodes)[np.clip(holders, 0, model.intervals - 1)]
+    if np.allclose(lengths, np.diff(path.times)[::2], rtol=1e-9, atol=0):
+        return path
+    integrator, pieces = Integrator(model, tolerances=FAIR), []
+    for k, (start, length) in enumerate(zip(starts.times, lengths, strict=True)):
+        inputs = (starts.controls[:, k : k + 1], starts.parameters[:, k : k + 1], path.free)
+        breaks = np.array([start, start + length])
+        pieces.append(integrator.run(breaks, starts.states[:, k], *inputs, starts.algebraics[:, k]))
+    return Trajectory.joined(pieces)
+
+
+def _units(coordinates: Coordinates, terms: NodeTerms, cost_scale: float) -> Units:
     dynamics = coordinates.dynamics
     model, split = dynamics.model, dynamics.split
     return Units(
-        start=coordinates.start_function(reference.path.algebraics[:, 0]),
+        start=coordinates.start_function(),
         report=coordinates.of_model(column([*(value for _, value in model.reported), model.time])),
         labels=(
             *split.slow_names(model),

@@ -18,4 +18,4 @@ typedef struct {
     double damping_decrease;                   /* The factor by which the next good step lowers it. */
     double best_residual;
     merit_entry recent[REMEMBERED_POINTS];
-} backend;
+} backend_memory;

@@ -23,10 +23,10 @@ static void replace_matrices(solver *s, int k)
     for (int c = 0; c < N_VARIABLES; c++) {
         const int row = place_of(n, c);
         for (int i = 0; i < N_STATES; i++)
-            *OCP(entry)(ocp, k, TRANSITION, row, state_place(i)) = AT(s, k, transition[i][c]);
+            *OCP(entry)(ocp, k, TRANSITION, row, state_place(i)) = MATRIX_AT(s, k, transition, i, c);
         for (int d = c; d < N_VARIABLES; d++)
             *OCP(entry)(ocp, k, HESSIAN, row, place_of(n, d)) = *OCP(entry)(ocp, k, HESSIAN, place_of(n, d), row) =
-                AT(s, k, hessian[c][d]);
+                MATRIX_AT(s, k, hessian, d, c);
         for (int i = 0; i < N_GENERAL; i++) *OCP(entry)(ocp, k, CONSTRAINTS, row, i) = AT(s, k, general_jacobian[i][c]);
     }
     for (int i = 0; i < OCP_LAST_CONTROLS; i++) *OCP(entry)(ocp, k, TRANSITION, i, N_STATES + i) = 1;

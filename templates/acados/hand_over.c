@@ -14,25 +14,28 @@ INLINE void gather(solver *s, int parameter, vec values)
 }
 
 /* The internal variables of a point after their correction, and the inverse Jacobian there. */
-static void gather_anchor(solver *s, const block *b, int index)
+static void gather_anchor(solver *s, block *b, int index)
 {
+#if N_INTERNAL > 0
     const int first = FIRST_ANCHOR + index * ANCHOR_SIZE;
-    if (index >= points_of(b)) index = points_of(b) - 1; /* For a step of length zero. */
-    point *at = &s->scratch.points[index];
-    for (int i = 0; i < N_INTERNAL; i++)
-        gather(s, first + i, at->q[N_DIFFERENTIAL + i] = b->now.w[index * N_INTERNAL + i]);
-    evaluate_point(s, b, at);
-    factor(N_INTERNAL, at->internal_jacobian);
+    const bool is_stage = !IMPLICIT && index < STAGES * b->steps;
+    point *at = &s->scratch.single.ends[0].at;
+    *at = is_stage ? *stage_of(s, b, index / STAGES, index % STAGES) : b->ends[index > 0 && closes(b)].at;
+    for (int i = 0; i < N_INTERNAL; i++) gather(s, first + i, at->q[N_DIFFERENTIAL + i] = UNKNOWN(at, w, N_DIFFERENTIAL + i));
+    evaluate_point(s, b, at, s->scratch.values[0]);
+    factor_internal(at);
     for (int c = 0; c < N_INTERNAL; c++) {
-        vec column[SIZE(N_INTERNAL)];
+        vec column[N_INTERNAL];
         for (int r = 0; r < N_INTERNAL; r++) column[r] = splat(r == c);
-        solve_vector(N_INTERNAL, at->internal_jacobian, column);
+        solve_lu(INTERNAL_LU, 1, at->factors, column);
         for (int r = 0; r < N_INTERNAL; r++) gather(s, first + (1 + r) * N_INTERNAL + c, column[r]);
     }
+#else
+    (void)s, (void)b, (void)index;
+#endif
 }
 
-/* For the block that was linearized last, whose points are still in the scratch memory. */
-static void hand_over_parameters(solver *s, const block *b, int first_node)
+static void hand_over_parameters(solver *s, block *b, int first_node)
 {
     int next = 0;
     for (int i = 0; i < N_PARAMETERS; i++) gather(s, next++, b->p[i]);
@@ -53,8 +56,8 @@ static void hand_over_node(solver *s, int k)
     double *states = n->variables + n->controls;
     for (int c = 0; c < N_STATES + n->controls; c++) n->variables[place_of(n, c)] = AT(s, k, now.v[c]);
     for (int i = 0; i < OCP_LAST_CONTROLS; i++) states[N_STATES + i] = AT(s, k, now.v[N_STATES + i]);
-    for (int i = 0; i < OCP_ALGEBRAICS; i++) /* Only a guess: their values at the first stage. */
-        states[N_STATES + OCP_LAST_CONTROLS + i] = AT(s, k, now.w[N_MOVING + i]);
+    for (int i = 0; i < OCP_ALGEBRAICS; i++) /* Only a guess: their values at the node. */
+        states[N_STATES + OCP_LAST_CONTROLS + i] = AT(s, k, ends[0].at.w[N_DIFFERENTIAL + i]);
     if (OCP_CLOCKS) states[OCP_STATES - 2] = AT(s, k, clock);
     states[OCP_STATES - 1] = 0;
 
@@ -69,7 +72,7 @@ static void hand_over_node(solver *s, int k)
     n->costate[OCP_STATES - 1] = s->cost_weight;
     if (!OCP_IMPLICIT) return;
     for (int i = 0; i < OCP_STATES; i++)
-        n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, next_state[i]) - AT(s, k, now.v[i]) : 0;
+        n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, defect[i]) + AT(s, k + 1, now.v[i]) - AT(s, k, now.v[i]) : 0;
     if (OCP_CLOCKS) n->guess[OCP_STATES - 2] = AT(s, k, length);
 }
 
@@ -87,16 +90,19 @@ static void set_slacks(const solver *s, block *b)
 }
 
 /* Corrects the lifted variables and residuals the iterate. False if that is not possible. */
-static bool evaluate(solver *s, bool handing_over)
+static bool evaluate_for_sqp(solver *s, bool handing_over)
 {
     s->residuals.finite = false;
     for (int index = 0; index < BLOCKS; index++) {
         block *b = &s->blocks[index];
         for (int r = 0; r < N_ROWS; r++) b->now.dual[r] *= b->active[r];
-        /* Curvature carries the gradient along with the correction; without it, that lags a step. */
-        if (!linearize_block(s, b, handing_over)) return false;
+        if (!integrate_block(s, b)) return false;
         set_slacks(s, b);
-        if (handing_over) hand_over_parameters(s, b, index * LANES);
+        differentiate_block(s, b);
+        subtract_costates(s, b);
+        if (!handing_over) continue;
+        make_block_matrices(s, b);
+        hand_over_parameters(s, b, index * LANES);
     }
     compute_residuals(s);
     return s->residuals.finite;

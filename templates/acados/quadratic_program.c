@@ -69,7 +69,7 @@ static void load_vectors(solver *s)
 /* Has acados linearize at the evaluated iterate, and adds the penalties of rows. */
 static void prepare_qp(solver *s)
 {
-    backend *a = &s->backend;
+    backend_memory *a = &s->backend;
     OCP(restore_memory)(a->ocp);
     for (int k = 0; k <= INTERVALS; k++) hand_over_node(s, k);
     OCP(linearize)(a->ocp, a->careful ? CAREFUL_NEWTON_STEPS : QUICK_NEWTON_STEPS);
@@ -97,7 +97,7 @@ static double load_initial_state(solver *s)
     for (int i = 0; i < OCP_STATES; i++) {
         if (i >= N_STATES - N_FREE && i < N_STATES) continue;
         const int box = n->boxes - OCP_STATES + state_place(i);
-        const double gap = i < N_STATES ? s->initial_point[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]) : 0;
+        const double gap = i < N_STATES ? s->initial_point[ENTRY_OF(i)] - AT(s, 0, now.v[i]) : 0;
         n->shortfall[box] = gap;
         n->shortfall[n->limits + box] = -gap;
         n->counts[box] = n->counts[n->limits + box] = 1;
@@ -139,7 +139,6 @@ static void read_step(solver *s)
             if (ROWS[r].equality && s->elasticity == 0)
                 b->step.dual[r] =
                     -EQUALITY_WEIGHT * b->active[r] * (row_distance(s, b, r) + row_change(b, r, b->step.v));
-        begin_step(b);
     }
 }
 
@@ -147,7 +146,7 @@ static void read_step(solver *s)
  * the interior. Curvature across those rows makes it convex there, and leaves that solution alone. */
 static void penalize_active_rows(solver *s)
 {
-    backend *a = &s->backend;
+    backend_memory *a = &s->backend;
     const double active_penalty = larger(LEAST_ACTIVE_PENALTY, ACTIVE_PENALTY_PER_DAMPING * a->damping), more = active_penalty - a->applied_active_penalty;
     a->applied_active_penalty = active_penalty;
     for (int k = 0; k <= INTERVALS; k++) {
@@ -163,7 +162,7 @@ static void penalize_active_rows(solver *s)
 /* Solves the QP under the present damping, and begins its step. */
 static bool solve_qp(solver *s, double tolerance, double barrier)
 {
-    backend *a = &s->backend;
+    backend_memory *a = &s->backend;
     if (!a->linearized) prepare_qp(s);
     load_initial_state(s);
     const double more = a->damping - a->applied_damping;

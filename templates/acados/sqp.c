@@ -20,9 +20,9 @@ static double penalty(const solver *s)
 {
     vec largest = splat(1e-6);
     for (const block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        for (int i = 0; i < N_STATES; i++) largest = vmax(largest, vabs(b->base.costate[i] + b->step.costate[i]));
+        for (int i = 0; i < N_STATES; i++) largest = vmax(largest, vabs(b->now.costate[i] + b->step.costate[i]));
         for (int r = 0; r < N_ROWS; r++)
-            if (!is_input_bound(r)) largest = vmax(largest, vabs(b->base.dual[r] + b->step.dual[r]));
+            if (!is_input_bound(r)) largest = vmax(largest, vabs(b->now.dual[r] + b->step.dual[r]));
     }
     return 1.1 * largest_lane(largest);
 }
@@ -45,26 +45,26 @@ static bool is_progress(const solver *s, double weight)
 static double search_line(solver *s)
 {
     const double weight = penalty(s);
-    move(s, 1, 1);
-    if (evaluate(s, true) && (is_progress(s, weight) || kkt_residual(s, 0) < 0.5 * s->backend.best_residual))
+    move(s, 1, 1, true);
+    if (evaluate_for_sqp(s, true) && (is_progress(s, weight) || kkt_residual(s, 0) < 0.5 * s->backend.best_residual))
         return 1;
     for (double alpha = 0.5; alpha > SHORTEST_STEP; alpha *= 0.5) {
-        move(s, alpha, alpha);
-        if (evaluate(s, false) && is_progress(s, weight) && evaluate(s, true)) return alpha;
+        move(s, alpha, alpha, false);
+        if (evaluate_for_sqp(s, false) && is_progress(s, weight) && evaluate_for_sqp(s, true)) return alpha;
     }
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->now = b->base;
-    evaluate(s, true);
+    move(s, 0, 0, false);
+    evaluate_for_sqp(s, true);
     return 0;
 }
 
-static bool raise_damping(backend *a)
+static bool raise_damping(backend_memory *a)
 {
     a->damping = a->damping > 0 ? 10 * a->damping : FIRST_DAMPING;
     a->damping_decrease = FIRST_DAMPING_DECREASE;
     return a->damping <= MOST_DAMPING;
 }
 
-static void adapt_damping(backend *a, double alpha)
+static void adapt_damping(backend_memory *a, double alpha)
 {
     if (alpha < 0.2 && a->damping < 0.1 * MOST_DAMPING) raise_damping(a);
     if (alpha < 1) return;
@@ -83,7 +83,7 @@ static double qp_tolerance(const solver *s, double residual)
 /* Iterates from an evaluated point. While rows are elastic, it stops once they hold to `enough`. */
 static sqp_result iterate_sqp(solver *s, int most_iterations, double enough)
 {
-    backend *a = &s->backend;
+    backend_memory *a = &s->backend;
     a->best_residual = HUGE_VAL;
     trace_iteration(s, 0, 0, 0);
     for (int iteration = 0;; iteration++) {
@@ -91,7 +91,7 @@ static sqp_result iterate_sqp(solver *s, int most_iterations, double enough)
         if (larger(s->residuals.violation, s->residuals.primal) < enough) return RESTORED;
         if (residual <= (s->elasticity > 0 ? TOLERANCE * smaller(1, 100 * s->residuals.violation) : TOLERANCE)) return SOLVED;
         if (s->residuals.largest_variable > RUNAWAY) return RUNNING_AWAY;
-        if (budget_is_spent(s)) return OUT_OF_BUDGET;
+        if (budget_is_spent(s->job)) return OUT_OF_BUDGET;
         if (iteration == most_iterations) return STUCK;
 
         /* Close to the solution, while convergence is rapid, the last matrices will do. */
@@ -100,13 +100,13 @@ static sqp_result iterate_sqp(solver *s, int most_iterations, double enough)
         if (a->linearized) load_vectors(s);
         a->best_residual = smaller(a->best_residual, residual);
         remember_point(s, iteration);
-        s->info.iterations++;
+        s->job->info.iterations++;
 
         const double barrier = smaller(0.1, larger(residual, 0.01));
         double alpha = 0, tolerance = qp_tolerance(s, residual);
         while (!solve_qp(s, tolerance, barrier) || (alpha = search_line(s)) == 0) {
             if (!s->residuals.finite || !raise_damping(a)) return STUCK;
-            if (s->time_limit > 0 && budget_is_spent(s)) return OUT_OF_BUDGET;
+            if (s->job->time_limit > 0 && budget_is_spent(s->job)) return OUT_OF_BUDGET;
             tolerance = smaller(tolerance, larger(qp_tolerance(s, 0), 0.1 * tolerance));
         }
         trace_iteration(s, 0, alpha, a->applied_damping);

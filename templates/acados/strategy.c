@@ -12,7 +12,7 @@ static bool start_afresh(solver *s, double damping)
         memset(b->now.costate, 0, sizeof b->now.costate);
         memset(b->now.dual, 0, sizeof b->now.dual);
     }
-    return evaluate(s, true);
+    return evaluate_for_sqp(s, true);
 }
 
 /* Gauss-Newton on the squared violations. Its QPs hold only the bounds of the inputs, so they are feasible. */
@@ -65,7 +65,7 @@ static bool resume(solver *s)
 {
     s->backend.careful = OCP(settings).first >= CAREFUL;
     push_inside(s, 0, N_STATES - N_FREE);
-    return evaluate(s, true);
+    return evaluate_for_sqp(s, true);
 }
 
 static status backend_solve(solver *s, bool warm)
@@ -92,16 +92,13 @@ static bool backend_prepare(solver *s)
 static status backend_feedback(solver *s)
 {
     if (load_initial_state(s) > FARTHEST_FEEDBACK) return backend_solve(s, false);
-    s->info.iterations++;
+    s->job->info.iterations++;
     while (!solve_qp(s, TOLERANCE, 0.01))
         if (!raise_damping(&s->backend) || s->backend.damping > 1) return backend_solve(s, false);
     adapt_damping(&s->backend, 1);
 
-    /* The report is that of the linear model; the next preparation evaluates the new iterate. */
-    move(s, 1, 1);
-    follow_linear_model(s, 1);
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) set_slacks(s, b);
-    compute_residuals(s);
+    move(s, 1, 1, true);
+    if (!evaluate_for_sqp(s, false)) return backend_solve(s, false);
     trace_iteration(s, 0, 1, s->backend.applied_damping);
     return STATUS(STEP_TAKEN);
 }

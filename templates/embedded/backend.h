@@ -2,19 +2,25 @@
 
 #define FILTER_SIZE 32
 
-/* What the Newton system adds to a block, once slacks and duals are eliminated. */
+/* What the rows add to the Newton system of a block, once slacks and duals are eliminated. */
 typedef struct {
-    vec hessian[N_VARIABLES][N_VARIABLES]; /* The upper triangle. */
+    vec weight[N_VARIABLES + N_GENERAL]; /* In the Hessian, for each bounded or general quantity. */
     vec gradient[N_VARIABLES];
-    vec inverse[SIZE(N_ROWS)]; /* 1 / (slack + dual_regularization * dual), or 1 / dual_regularization if an equality. */
-    vec dual_offset[SIZE(N_ROWS)];    /* The step of the dual when the variables stay. */
-} condensed_block;
+    vec inverse[SIZE(N_ROWS)];     /* 1 / (slack + delta * dual), or 1 / delta for an equality. */
+    vec dual_offset[SIZE(N_ROWS)]; /* The step of the dual when the variables stay. */
+} barrier_block;
+
+#define BARRIER_AT(s, k, member) AT(&(s)->backend, k, member)
 
 /* One node of the factored system. Row j of `m` holds, for a variable that was eliminated, its
- * multipliers and at [j][j] its inverse pivot; the other rows hold the cost-to-go matrix. */
+ * multipliers and at [j][j] its inverse pivot; the other rows hold the cost-to-go matrix. `r` is
+ * the same for the right-hand side. */
 typedef struct {
-    double m[N_VARIABLES][N_VARIABLES];
-    double r[N_VARIABLES]; /* Likewise for the right-hand side. */
+#if SMALL_MODEL
+    double m[N_VARIABLES][N_VARIABLES], r[N_VARIABLES];
+#else
+    vec m[ROW_VECS * LANES][ROW_VECS], r[ROW_VECS];
+#endif
 } riccati_node;
 
 typedef struct {
@@ -26,11 +32,20 @@ typedef struct {
     double regularization; /* The last one that was needed. */
     double applied_regularization; /* That of this iteration. */
     double alpha, dual_alpha; /* The longest steps that stay inside. */
-    double merit_derivative;  /* Along the step. */
+    double merit_derivative, cost_derivative; /* Along the step. */
     double step_size, second_order; /* The largest step of a variable, and of slack times dual. */
     double first_infeasibility, best_residual;
     int filter_count;
     filter_entry filter[FILTER_SIZE];
-    condensed_block condensed[BLOCKS];
+    barrier_block blocks[BLOCKS];
+#if CONDENSED
+    vec factors[WIDTH * LANES][WIDTH];
+#else
     riccati_node riccati[INTERVALS + 1];
-} backend;
+#if SMALL_MODEL
+    vec hessian[N_VARIABLES][N_VARIABLES];
+#else
+    vec product[ROW_VECS * LANES][ROW_VECS];
+#endif
+#endif
+} backend_memory;

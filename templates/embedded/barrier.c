@@ -43,7 +43,7 @@ static double mean_product_after(const solver *s, double alpha, double dual_alph
 /* Mehrotra's predictor and corrector: how far a step with no barrier gets sets the barrier. */
 static void probe_direction(solver *s, double least)
 {
-    backend *e = &s->backend;
+    backend_memory *e = &s->backend;
     solve_newton(s, 0, false);
     const double alpha = smaller(1, e->alpha), dual_alpha = smaller(1, e->dual_alpha), mean = mean_product(s);
     const double ratio = smaller(1, mean_product_after(s, alpha, dual_alpha) / mean);
@@ -56,7 +56,7 @@ static void probe_direction(solver *s, double least)
 /* Lowers the barrier once its own problem is solved well enough (Fiacco and McCormick). */
 static void monotone_direction(solver *s, double least)
 {
-    backend *e = &s->backend;
+    backend_memory *e = &s->backend;
     while (e->barrier > least && kkt_residual(s, e->barrier) <= BARRIER_SOLVED * e->barrier)
         set_barrier(s, larger(least, e->barrier * smaller(BARRIER_DECREASE, sqrt(e->barrier))));
     solve_newton(s, e->barrier, false);

@@ -18,7 +18,7 @@ typedef struct {
 /* False once Mehrotra's barrier has brought no progress for some iterations. */
 static bool still_progresses(solver *s, watchdog *watch, double residual)
 {
-    backend *e = &s->backend;
+    backend_memory *e = &s->backend;
     watch->without_progress = residual < PROGRESS * e->best_residual ? 0 : watch->without_progress + 1;
     e->best_residual = smaller(e->best_residual, residual);
     return watch->without_progress <= MOST_WITHOUT_PROGRESS;
@@ -36,18 +36,18 @@ static bool has_stalled(const solver *s, watchdog *watch, bool adaptive, double 
 
 static outcome check_termination(const solver *s, settings how, int iteration)
 {
-    const residuals *at = &s->residuals;
+    const kkt_residuals *at = &s->residuals;
     if (larger(at->violation, smaller(at->primal, at->infeasibility)) < how.enough_feasibility) return FEASIBLE;
     if (kkt_residual(s, 0) <= how.tolerance) return CONVERGED;
     if (at->largest_variable > DIVERGED) return DIVERGING;
-    if (budget_is_spent(s)) return SPENT;
+    if (budget_is_spent(s->job)) return SPENT;
     return iteration == how.most_iterations ? EXHAUSTED : UNFINISHED;
 }
 
 /* Iterates from an evaluated point. */
 static outcome iterate_from(solver *s, settings how)
 {
-    backend *e = &s->backend;
+    backend_memory *e = &s->backend;
     model_reuse reuse = {how.adaptive && !SMALL_MODEL, 0, HUGE_VAL, HUGE_VAL};
     watchdog watch = {0, 0};
     e->first_infeasibility = larger(1, s->residuals.infeasibility);
@@ -62,7 +62,7 @@ static outcome iterate_from(solver *s, settings how)
             set_barrier(s, larger(e->barrier, mean_product(s)));
         }
 
-        s->info.iterations++;
+        s->job->info.iterations++;
         /* With no cost, only regularization keeps the steps short. */
         if (!factor_newton(s, s->elasticity > 0 ? e->barrier : 0)) return STALLED;
         if (how.adaptive && s->inequalities > 0)
@@ -73,7 +73,7 @@ static outcome iterate_from(solver *s, settings how)
         trace_iteration(s, e->barrier, alpha, e->applied_regularization);
 
         if (!s->residuals.finite) return STALLED;
-        if (alpha == 0 && budget_is_spent(s)) return SPENT;
+        if (alpha == 0 && budget_is_spent(s->job)) return SPENT;
         if (has_stalled(s, &watch, how.adaptive, alpha)) return STALLED;
     }
 }

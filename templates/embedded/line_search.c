@@ -9,13 +9,6 @@ static double merit(const solver *s)
     return s->cost_weight * s->residuals.cost + elastic - s->backend.barrier * s->residuals.sum_of_logs;
 }
 
-static bool evaluate(solver *s, bool with_hessian)
-{
-    s->residuals.finite = false;
-    if (linearize(s, with_hessian)) compute_residuals(s);
-    return s->residuals.finite;
-}
-
 static bool improves_on(filter_entry trial, filter_entry old)
 {
     const double rounding = ROUNDING * fabs(old.merit);
@@ -26,7 +19,7 @@ static bool improves_on(filter_entry trial, filter_entry old)
 /* Adds `from` to the filter unless the step was one that lowers the merit. */
 static bool filter_accepts(solver *s, filter_entry from, double alpha)
 {
-    backend *e = &s->backend;
+    backend_memory *e = &s->backend;
     const filter_entry trial = {s->residuals.infeasibility, merit(s)};
     if (!(trial.infeasibility <= MOST_INFEASIBILITY * e->first_infeasibility)) return false;
     for (int i = 0; i < e->filter_count && i < FILTER_SIZE; i++)
@@ -45,19 +38,18 @@ static bool filter_accepts(solver *s, filter_entry from, double alpha)
  * no true values to compare with, so with `from_model` any finite point is accepted. */
 static double search_line(solver *s, bool from_model)
 {
-    backend *e = &s->backend;
+    backend_memory *e = &s->backend;
     const filter_entry from = {s->residuals.infeasibility, merit(s)};
     double alpha = e->alpha;
     for (int trial = 0; trial < MOST_BACKTRACKS; trial++, alpha *= trial < HALVINGS ? 0.5 : 0.25) {
-        /* Most steps are taken whole, so the first trial comes with its Hessian. */
-        move(s, alpha, e->dual_alpha);
-        if (evaluate(s, trial == 0)) {
+        move(s, alpha, e->dual_alpha, trial == 0);
+        if (evaluate(s)) {
             if (trial == 0 && (from_model || kkt_residual(s, 0) < CLEAR_PROGRESS * e->best_residual)) return alpha;
-            if (filter_accepts(s, from, alpha) && (trial == 0 || evaluate(s, true))) return alpha;
+            if (filter_accepts(s, from, alpha)) return alpha;
         }
-        if (s->time_limit > 0 && budget_is_spent(s)) break;
+        if (s->job->time_limit > 0 && budget_is_spent(s->job)) break;
     }
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->now = b->base;
-    evaluate(s, true);
+    move(s, 0, 0, false);
+    evaluate(s);
     return 0;
 }

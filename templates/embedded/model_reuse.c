@@ -12,39 +12,63 @@ typedef struct {
 
 static bool linear_model_suffices(const solver *s, const model_reuse *reuse, double distance, double tolerance)
 {
-    const backend *e = &s->backend;
+    const backend_memory *e = &s->backend;
     const double remaining = (1 - smaller(e->alpha, e->dual_alpha)) * kkt_residual(s, 0);
     const double second_order = SECOND_ORDER_SHARE * e->alpha * e->dual_alpha * e->second_order;
     const double expected = larger(e->barrier, larger(remaining, second_order));
     return reuse->nonlinearity * distance * distance < larger(MODEL_ERROR_ALLOWANCE * expected, tolerance);
 }
 
-/* Where the model's error should be negligible, an evaluation without the Hessian may be the last. */
-static bool is_solved(solver *s, const model_reuse *reuse, double distance, double tolerance)
+/* Takes the step, and moves the residuals as the linear model does. The Newton equations tell how,
+ * so that no matrix is needed. The unknowns stay behind until `catch_up`. */
+static void follow_linear_model(solver *s)
 {
-    return reuse->nonlinearity * distance * distance < tolerance && evaluate(s, false) &&
-           kkt_residual(s, 0) <= tolerance;
+    const backend_memory *e = &s->backend;
+    const double alpha = e->alpha;
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        const mask real = WHERE(b->node <= (double)INTERVALS), open = WHERE(b->node < (double)INTERVALS);
+        vec gradient[N_VARIABLES];
+        UNROLL for (int c = 0; c < N_VARIABLES; c++) {
+            const bool is_state = c < N_STATES && !CONDENSED, is_free = CONDENSED && c >= N_STATES - N_FREE && c < N_STATES;
+            const mask regularized = is_state ? real : c >= N_STATES ? open : WHERE(b->node == (is_free ? 0.0 : -1.0));
+            gradient[c] = (1 - alpha) * b->gradient[c] - only(regularized, alpha * e->applied_regularization * b->step.v[c]);
+            b->unfollowed[c] += alpha * b->step.v[c];
+            if (c < N_STATES) b->defect[c] *= 1 - alpha;
+            UNROLL for (int g = 0; g < N_GENERAL; g++) b->general[g] += alpha * b->general_jacobian[g][c] * b->step.v[c];
+        }
+        UNROLL for (int r = 0; r < N_ROWS; r++)
+            if (!ROWS[r].equality) subtract_row(b, r, (e->dual_alpha - alpha) * b->step.dual[r], gradient);
+        UNROLL for (int c = 0; c < N_VARIABLES; c++) b->gradient[c] = gradient[c];
+        move_variables(b, &b->now, alpha, e->dual_alpha);
+        b->correction = ZERO;
+    }
+    AT(s, 0, cost) += alpha * e->cost_derivative;
+#if CONDENSED
+    s->matrices.open_share *= 1 - alpha;
+#endif
+    compute_residuals(s);
 }
 
 /* Gives the step length, or 0 if no step is acceptable. With `frozen`, it never evaluates. */
 static double advance(solver *s, model_reuse *reuse, bool frozen, double tolerance)
 {
-    backend *e = &s->backend;
+    backend_memory *e = &s->backend;
     const double to_boundary = larger(TO_BOUNDARY, 1 - e->barrier);
     e->alpha = smaller(1, to_boundary * e->alpha);
     e->dual_alpha = smaller(1, to_boundary * e->dual_alpha);
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) begin_step(b);
 
     const double distance = reuse->drift + e->alpha * e->step_size + DBL_MIN;
-    if (frozen || (reuse->allowed && linear_model_suffices(s, reuse, distance, tolerance))) {
-        move(s, e->alpha, e->dual_alpha);
-        follow_linear_model(s, e->alpha);
-        compute_residuals(s);
+    const bool on_model = frozen || (reuse->allowed && linear_model_suffices(s, reuse, distance, tolerance));
+    if (on_model) {
+        follow_linear_model(s);
         reuse->drift = distance;
         /* Only an evaluation can show that the problem itself is solved. */
         if (frozen || kkt_residual(s, 0) > tolerance) return e->alpha;
+    }
+    if (reuse->drift > 0) catch_up(s);
+    if (on_model) {
         reuse->drift = 0;
-        return is_solved(s, reuse, distance, tolerance) || evaluate(s, true) ? e->alpha : 0;
+        return evaluate(s) ? e->alpha : 0;
     }
 
     const double predicted = (1 - e->alpha) * s->residuals.primal;

@@ -4,7 +4,9 @@
 static bool backend_prepare(solver *s)
 {
     push_inside(s, WARM_MARGIN, 0);
-    return begin(s, WARM_BARRIER, WARM_MARGIN, false);
+    if (!begin(s, WARM_BARRIER, WARM_MARGIN, false)) return false;
+    if (!CONDENSED) make_matrices(s); /* Condensed ones hold the initial state, which is yet to come. */
+    return true;
 }
 
 static bool is_near_prediction(const solver *s)
@@ -19,6 +21,21 @@ static bool is_near_prediction(const solver *s)
     return s->residuals.primal <= allowed;
 }
 
+/* Brings the unknowns along. The cost to report is the Lagrangian's, which the defects that the
+ * step leaves change only to second order. */
+static bool finish_step(solver *s)
+{
+    catch_up(s);
+    if (!integrate(s)) return false;
+    vec cost = ZERO;
+    for (const block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        cost += only(WHERE(b->node <= (double)INTERVALS), b->cost);
+        UNROLL for (int i = 0; i < N_STATES; i++) cost += b->now.costate[i] * b->defect[i];
+    }
+    s->residuals.cost = sum_of_lanes(cost);
+    return isfinite(s->residuals.cost);
+}
+
 static status backend_feedback(solver *s)
 {
     compute_residuals(s);
@@ -26,8 +43,8 @@ static status backend_feedback(solver *s)
         const settings how = {.adaptive = true, .frozen = true, .tolerance = QP_TOLERANCE,
                               .most_iterations = MOST_QP_ITERATIONS};
         const outcome result = iterate_from(s, how);
-        if (result == CONVERGED) return STATUS(STEP_TAKEN);
-        if (result == SPENT) return STATUS(BUDGET_SPENT);
+        if ((result == CONVERGED || result == SPENT) && finish_step(s))
+            return result == SPENT ? STATUS(BUDGET_SPENT) : STATUS(STEP_TAKEN);
     }
     return backend_solve(s, false);
 }

@@ -2,125 +2,116 @@
  *
  * Each node eliminates its controls, last first, and hands a quadratic cost-to-go in its states
  * to the node before. Node 0 also eliminates the free parameters. The last node eliminates
- * nothing, because its controls are those of the last interval. Matrices are lower triangles. */
+ * nothing, because its controls are those of the last interval.
+ *
+ * Here the lanes run along the rows, in blocked products. small_riccati.c goes entry by entry. */
 
-/* Eliminates the variables from `last` down to `first`. False if a pivot is not positive. */
-INLINE bool eliminate(matrix m, int first, int last)
+INLINE int first_eliminated(int k) { return k == INTERVALS ? N_VARIABLES : k > 0 ? N_STATES : N_STATES - N_FREE; }
+
+/* How many of its variables node k receives from the node before. */
+INLINE int received(int k) { return k == INTERVALS ? N_VARIABLES : N_STATES; }
+
+/* Adds the weights of the rows to the lower triangle. */
+INLINE void add_barrier_terms(solver *s, int k, double regularization, vec (*m)[ROW_VECS])
 {
-    UNROLL for (int j = last; j >= first; j--) {
-        if (!(m[j][j] > SMALLEST_PIVOT)) return false;
-        const double inverse = m[j][j] = 1 / m[j][j];
-        UNROLL for (int i = 0; i < j; i++) {
-            UNROLL for (int c = 0; c <= i; c++) m[i][c] -= (m[j][i] * m[j][c]) * inverse;
-        }
-        UNROLL for (int c = 0; c < j; c++) m[j][c] *= inverse;
+    for (int c = 0; c < N_VARIABLES; c++)
+        ENTRY(m[c], c) += BARRIER_AT(s, k, weight[c]) + (c < N_STATES || k < INTERVALS ? regularization : 0);
+    for (int g = 0; g < N_GENERAL; g++) {
+        vec row[ROW_VECS] = {0};
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) ENTRY(row, c) = AT(s, k, general_jacobian[g][c]);
+        for (int c = 0; c < N_VARIABLES; c++)
+            if (ENTRY(row, c) != 0) add_multiple(ROW_VECS, BARRIER_AT(s, k, weight[N_VARIABLES + g]) * ENTRY(row, c), row, m[c]);
     }
-    return true;
 }
 
-INLINE void keep_matrix(solver *s, unsigned k, matrix m)
+/* Copies the lower triangle of the first `size` rows to the upper one. */
+INLINE void mirror(vec (*m)[ROW_VECS], int size)
 {
-    UNROLL for (int j = 0; j < N_VARIABLES; j++) {
-        UNROLL for (int c = 0; c <= j; c++) s->backend.riccati[k].m[j][c] = m[j][c];
+    for (int top = 0; top < size; top += LANES) {
+        for (int v = 0; v <= top / LANES; v++) {
+            vec tile[LANES];
+            UNROLL_FULLY for (int l = 0; l < LANES; l++) tile[l] = m[top + l][v];
+            transpose(tile);
+            UNROLL_FULLY for (int l = 0; l < LANES; l++) {
+                vec *upper = &m[v * LANES + l][top / LANES];
+                *upper = choose(WHERE(lane_numbers() + (double)top > (double)(v * LANES + l)), tile[l], *upper);
+            }
+        }
     }
 }
 
 /* False if the Hessian, with `regularization` on its diagonal, is not positive definite on the
  * steps that obey the dynamics. That is the inertia a descent direction needs. */
-static bool factor_riccati(solver *s, double regularization)
+static bool factor_system(solver *s, double regularization)
 {
-    matrix m;
-    UNROLL for (int j = 0; j < N_VARIABLES; j++) {
-        UNROLL for (int c = 0; c <= j; c++) m[j][c] = CONDENSED(s, INTERVALS, hessian[c][j]);
-        if (j < N_STATES) m[j][j] += regularization;
+    for (int k = INTERVALS; k >= 0; k--) {
+        /* Made just before they are used, the matrices of a long grid are still in the cache. */
+        if (!s->blocks[k / LANES].has_matrices) make_block_matrices(s, &s->blocks[k / LANES]);
+        vec (*m)[ROW_VECS] = s->backend.riccati[k].m, *product = s->backend.product[0];
+        const vec *a = s->matrices[k].transition[0], *hessian = s->matrices[k].hessian[0];
+        if (k == INTERVALS) {
+            memcpy(m, hessian, sizeof s->matrices[k].hessian);
+        } else {
+            const int n = received(k + 1);
+            multiply((row_product){s->backend.riccati[k + 1].m[0], a, ROW_VECS, ROW_VECS, n, NULL}, n, ROW_VECS, product, ROW_VECS);
+            add_symmetric_product((row_product){a, product, ROW_VECS, ROW_VECS, n, NULL}, N_VARIABLES, hessian, m[0], ROW_VECS);
+        }
+        add_barrier_terms(s, k, regularization, m);
+        if (!eliminate_rows(m[0], ROW_VECS, first_eliminated(k), N_VARIABLES - 1, SMALLEST_PIVOT)) return false;
+        mirror(m, received(k));
     }
-    keep_matrix(s, INTERVALS, m);
-    step_back(s, INTERVALS - 1, N_VARIABLES, regularization, m);
-    for (unsigned k = INTERVALS - 1;; k--) {
-        if (!eliminate(m, N_STATES, N_VARIABLES - 1)) return false;
-        if (k == 0) break;
-        keep_matrix(s, k, m);
-        step_back(s, k - 1, N_STATES, regularization, m);
-    }
-    if (!eliminate(m, N_STATES - N_FREE, N_STATES - 1)) return false;
-    keep_matrix(s, 0, m);
     return true;
 }
 
-/* The gradient of node k's cost-to-go in its first `rows` variables, at `x` with `columns` entries. */
-INLINE void cost_to_go_gradient(const riccati_node *node, const double *r, int rows, int columns,
-                             const double *x, double *gradient)
+INLINE void add_rows_tile(int first, int tile, const vec *rows, int count, const double *weights, vec *sum)
 {
-    UNROLL_ROW for (int i = 0; i < rows; i++) {
-        double sum = -0.0;
-        UNROLL_ROW for (int j = 0; j < columns; j++) sum += (j < i ? node->m[i][j] : node->m[j][i]) * x[j];
-        gradient[i] = r[i] + sum;
+    vec even[TILE], odd[TILE]; /* Two sums hide the latency of each. */
+    FOR_BLOCK(t, tile) {
+        even[t] = sum[first + t];
+        odd[t] = count % 2 ? weights[count - 1] * rows[(count - 1) * ROW_VECS + first + t] : ZERO;
     }
+    for (int i = 0; i + 1 < count; i += 2) {
+        FOR_BLOCK(t, tile) {
+            even[t] += weights[i] * rows[i * ROW_VECS + first + t];
+            odd[t] += weights[i + 1] * rows[(i + 1) * ROW_VECS + first + t];
+        }
+    }
+    FOR_BLOCK(t, tile) sum[first + t] = even[t] + odd[t];
 }
 
-/* `r` comes in as the next node's right-hand side and leaves as node k's. */
-INLINE void sweep_back(solver *s, unsigned k, int rows, int first_eliminated, double *r)
+/* sum += the first `count` rows, each times its weight. */
+INLINE void add_rows(const vec *rows, int count, const vec *weights, vec *sum)
 {
-    riccati_node *node = &s->backend.riccati[k];
-    double defect[N_STATES], gradient[N_VARIABLES];
-    UNROLL for (int i = 0; i < N_STATES; i++) defect[i] = AT(s, k, defect[i]);
-    cost_to_go_gradient(node + 1, r, rows, N_STATES, defect, gradient);
-    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) {
-        r[c] = CONDENSED(s, k, gradient[c]);
-        if (c >= N_STATES && c < rows) r[c] += gradient[c];
-    }
-    UNROLL for (int i = 0; i < N_STATES; i++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-            if (couples(i, c)) r[c] += AT(s, k, transition[i][c]) * gradient[i];
-    }
-    UNROLL for (int j = N_VARIABLES - 1; j >= first_eliminated; j--) {
-        UNROLL for (int c = 0; c < j; c++) r[c] -= node->m[j][c] * r[j];
-        r[j] *= node->m[j][j];
-    }
-    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) node->r[c] = r[c];
-}
-
-/* `x` comes in with the step of node k's given states and leaves with that of the next node.
- * The costate's step needs `columns` entries of it; with 0 it is not wanted. */
-INLINE void sweep_forward(solver *s, unsigned k, int first_eliminated, int columns, double *x)
-{
-    const riccati_node *node = &s->backend.riccati[k];
-    double next[N_STATES], costate[N_STATES];
-    UNROLL for (int j = first_eliminated; j < N_VARIABLES; j++) {
-        x[j] = -node->r[j];
-        UNROLL for (int c = 0; c < j; c++) x[j] -= node->m[j][c] * x[c];
-    }
-    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) AT(s, k, step.v[c]) = x[c];
-    UNROLL for (int i = 0; i < N_STATES; i++) {
-        next[i] = AT(s, k, defect[i]);
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-            if (couples(i, c)) next[i] += AT(s, k, transition[i][c]) * x[c];
-    }
-    UNROLL for (int i = 0; i < N_STATES; i++) x[i] = next[i];
-    if (columns == 0) return;
-    cost_to_go_gradient(node + 1, node[1].r, N_STATES, columns, x, costate);
-    UNROLL for (int i = 0; i < N_STATES; i++) AT(s, k, step.costate[i]) = costate[i];
+    FOR_TILES(ROW_VECS, add_rows_tile, rows, count, (const double *)weights, sum);
 }
 
 /* The steps of the stage variables and the costates, from the factors. */
-static void solve_riccati(solver *s, bool with_costates)
+static void solve_system(solver *s, bool with_costates)
 {
-    const int given = N_STATES - N_FREE, last = INTERVALS - 1;
-    double r[N_VARIABLES], x[N_VARIABLES];
-    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-        s->backend.riccati[INTERVALS].r[c] = r[c] = CONDENSED(s, INTERVALS, gradient[c]);
-    sweep_back(s, last, N_VARIABLES, last > 0 ? N_STATES : given, r);
-    for (int k = last - 1; k > 0; k--) sweep_back(s, k, N_STATES, N_STATES, r);
-    if (last > 0) sweep_back(s, 0, N_STATES, given, r);
-
-    UNROLL for (int i = 0; i < given; i++)
-        x[i] = s->initial_point[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]);
-    if (last > 0) sweep_forward(s, 0, given, N_STATES, x);
-    for (int k = 1; k < last && with_costates; k++) sweep_forward(s, k, N_STATES, N_STATES, x);
-    for (int k = 1; k < last && !with_costates; k++) sweep_forward(s, k, N_STATES, 0, x);
-    sweep_forward(s, last, last > 0 ? N_STATES : given, N_VARIABLES, x);
-    for (int k = INTERVALS; k < BLOCKS * LANES; k++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) AT(s, k, step.v[c]) = x[c];
-        UNROLL for (int i = 0; i < N_STATES; i++) AT(s, k, step.costate[i]) = 0;
+    vec x[ROW_VECS] = {0}, gradient[ROW_VECS];
+    for (int k = INTERVALS; k >= 0; k--) {
+        riccati_node *node = &s->backend.riccati[k];
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) ENTRY(node->r, c) = BARRIER_AT(s, k, gradient[c]);
+        if (k == INTERVALS) continue;
+        UNROLL_ROW for (int i = 0; i < N_STATES; i++) ENTRY(x, i) = AT(s, k, defect[i]);
+        memcpy(gradient, node[1].r, sizeof gradient);
+        add_rows(node[1].m[0], N_STATES, x, gradient);
+        add_rows(s->matrices[k].transition[0], received(k + 1), gradient, node->r);
+        eliminate_from_vector(node->m[0], ROW_VECS, first_eliminated(k), N_VARIABLES - 1, (double *)node->r);
     }
+
+    for (int i = 0; i < N_STATES - N_FREE; i++) ENTRY(x, i) = s->initial_point[ENTRY_OF(i)] - AT(s, 0, now.v[i]);
+    for (int k = 0; k < INTERVALS; k++) {
+        const riccati_node *node = &s->backend.riccati[k];
+        double next[N_STATES];
+        substitute_back(node->m[0], ROW_VECS, first_eliminated(k), N_VARIABLES - 1, (const double *)node->r, (double *)x);
+        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) AT(s, k, step.v[c]) = ENTRY(x, c);
+        UNROLL_ROW for (int i = 0; i < N_STATES; i++) next[i] = AT(s, k, defect[i]) + dot(ROW_VECS, s->matrices[k].transition[i], x);
+        memcpy(x, next, sizeof next);
+        if (!with_costates) continue;
+        memcpy(gradient, node[1].r, sizeof gradient);
+        add_rows(node[1].m[0], received(k + 1), x, gradient);
+        UNROLL_ROW for (int i = 0; i < N_STATES; i++) AT(s, k, step.costate[i]) = ENTRY(gradient, i);
+    }
+    repeat_last_step(s, (const double *)x);
 }

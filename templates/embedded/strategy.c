@@ -12,8 +12,9 @@ static bool begin(solver *s, double barrier, double margin, bool fresh)
         UNROLL for (int i = 0; i < N_STATES; i++) b->now.costate[i] = fresh ? ZERO : b->now.costate[i];
         UNROLL for (int r = 0; r < N_ROWS; r++) b->now.dual[r] = fresh ? ZERO : b->active[r] * b->now.dual[r];
     }
-    if (!linearize(s, true)) return false;
+    if (!integrate(s)) return false;
     center_rows(s, barrier, margin, fresh);
+    differentiate(s);
     compute_residuals(s);
     return s->residuals.finite;
 }

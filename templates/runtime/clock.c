@@ -17,10 +17,10 @@ static double seconds_now(void)
 }
 
 /* True if one more iteration, at the average cost so far, would not fit. */
-static bool budget_is_spent(const solver *s)
+static bool budget_is_spent(const job *user)
 {
-    const int done = s->info.iterations;
-    if (s->max_iterations > 0 && done >= s->max_iterations) return true;
-    if (s->time_limit <= 0) return false;
-    return (seconds_now() - s->began) * (1 + 1.0 / (done + 1)) > s->time_limit;
+    const int done = user->info.iterations;
+    if (user->max_iterations > 0 && done >= user->max_iterations) return true;
+    if (user->time_limit <= 0) return false;
+    return (seconds_now() - user->began) * (1 + 1.0 / (done + 1)) > user->time_limit;
 }

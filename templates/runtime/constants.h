@@ -5,20 +5,20 @@
 #define LONGEST_NEWTON_STEP 0.5 /* A longer one is damped, so that it stays near its root. */
 #define CONVERGED_NEWTON 1e-7   /* The error left after such a step is near its square. */
 #define LIFTED_NEWTON 0.05      /* Lifted Newton leaves this much to the next iteration. */
-#define USUAL_NEWTON (NESTED ? CONVERGED_NEWTON : LIFTED_NEWTON)
+#define CHORD_CONTRACTION 0.3   /* Steps that shrink more slowly than this get new factors. */
 #define RELAXED_NEWTON 1e-5     /* The quasi-steady state is only a start, so it may be rough. */
 #define MOST_SHRINKAGE 0.1      /* What is positive keeps this share of its value in a step. */
 
-/* The first simulation, where an interval fails at its full length. */
+/* The first simulation. */
 #define JUST_POSITIVE 1e-6 /* Replaces a zero, at which a rate such as sqrt(A) has no derivative. */
-#define MOST_HALVINGS 24   /* Of the interval. That shortens it below the usual initial layers. */
-#define SINGLE_HALVINGS 4  /* The last ones are undone singly, and the others in pairs. */
+#define SAME_LENGTH 0.01   /* Steps that differ by less than this share can use the same factors. */
 
 /* The consistent start. codegen/backends/ipopt/start.py has the same, and a test compares them. */
 #define MOST_RELAXATION_STEPS 100
 #define FEWEST_RELAXATION_STEPS 3 /* The fast directions need these to converge. */
 #define RELAXATION_GROWTH 10.0    /* Of the implicit Euler step, so any time scale is soon passed. */
 #define GUARDED_STEPS 15          /* After these a variable may turn negative, if its root is. */
+#define PIVOT_THRESHOLD 1e-8      /* A diagonal entry below this share of another gives way to it. */
 #define RELAXED_START 1e-6
 #define CONVERGED_START 1e-10
 #define RUN_AHEAD 0.004 /* Of the first interval: short enough to cost no noticeable accuracy. */

@@ -46,7 +46,7 @@ static void activate_rows(solver *s)
         double bound = row->bound;
         bool relaxed = !row->equality && !is_input_bound(r);
         if (row->owner >= 0) {
-            const double lower = s->lower[row->owner], upper = s->upper[row->owner];
+            const double lower = s->job->lower[row->owner], upper = s->job->upper[row->owner];
             bound = (row->sign > 0 ? lower : upper) / row->scale;
             relaxed |= !row->equality && upper - lower < BOUND_RELAXATION * row->scale;
         }
@@ -61,17 +61,20 @@ static void activate_rows(solver *s)
     s->inequalities = sum_of_lanes(count);
 }
 
-/* The bounds on stage variable i in a block, which are infinite where no row counts. */
-INLINE void variable_bounds(const solver *s, const block *b, int i, vec *lower, vec *upper)
+/* The bounds on the stage variables of a block, which are infinite where no row counts. */
+INLINE void variable_bounds(const solver *s, const block *b, vec *lower, vec *upper)
 {
-    *lower = splat(-HUGE_VAL);
-    *upper = splat(HUGE_VAL);
+    UNROLL for (int i = 0; i < N_VARIABLES; i++) {
+        lower[i] = splat(-HUGE_VAL);
+        upper[i] = splat(HUGE_VAL);
+    }
     UNROLL for (int r = 0; r < N_ROWS; r++) {
-        if (ROWS[r].source != i || ROWS[r].equality) continue;
+        const int i = ROWS[r].source;
+        if (i >= N_VARIABLES || ROWS[r].equality) continue;
         const mask counts = WHERE(b->active[r] != 0.0);
         if (ROWS[r].sign > 0)
-            *lower = choose(counts, vmax(*lower, splat(s->bound[r])), *lower);
+            lower[i] = choose(counts, vmax(lower[i], splat(s->bound[r])), lower[i]);
         else
-            *upper = choose(counts, vmin(*upper, splat(s->bound[r])), *upper);
+            upper[i] = choose(counts, vmin(upper[i], splat(s->bound[r])), upper[i]);
     }
 }

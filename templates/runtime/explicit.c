@@ -1,119 +1,116 @@
-/* An interval by the classical Runge-Kutta method, with the internal variables eliminated at
- * every stage. Point 0 is the node; a closing point follows the stages if some limit needs it. */
+/* A step of the classical Runge-Kutta method, with the internal variables eliminated at every stage.
+ * radau.c has the same four functions, and interval.c runs them over a mesh. */
 
-static const double NEXT_STAGE[4] = {0.5, 0.5, 1.0, 0.0};
 static const double STAGE_TIME[4] = {0.0, 0.5, 0.5, 1.0};
+static const double NEXT_STAGE[4] = {0.5, 0.5, 1.0, 0.0};
 static const double STAGE_WEIGHT[4] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
 
-#define CLOSING_POINT (4 * STEPS)
-
-/* The entry of a point that unknown i is a value of. */
-INLINE int source_of_unknown(int i) { return N_DIFFERENTIAL + i % N_INTERNAL; }
-
-/* Moves the values from the last column of the differential sensitivities into the point. */
-INLINE void unpack_values(point *at, sensitivities moving)
+/* Advances x, whose last entry is the cost. With `guess`, each stage starts from the one before.
+ * False if some internal variables have no solution on the right branch. */
+INLINE bool take_stages(solver *s, block *b, mesh_step *step, point *first, vec *x, const vec *guess)
 {
-    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
-        at->q[i] = moving[i][CORRECTION];
-        moving[i][CORRECTION] = ZERO;
-    }
-}
+    const vec h = step->length;
+    vec start[N_DIFFERENTIAL], *values = s->scratch.values[0];
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) first->q[r] = start[r] = x[r];
+    for (int i = 0; i < STAGES; i++) {
+        point *at = i == 0 ? first : &step->stages[i];
+        open_point(b, at, stage_clock(step, STAGE_TIME[i]));
+        UNROLL for (int r = 0; r < N_UNKNOWNS; r++)
+            if (guess) at->w[r] = guess[r];
+        if (!solve_point(s, b, at, values)) return false;
+        guess = guess ? at->w : NULL;
 
-static bool linearize_interval(solver *s, block *b)
-{
-    const vec h = b->length * (1.0 / steps_of(b));
-    const sensitivities end = s->scratch.end;
-    seed_sensitivities(b, end);
-    UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) end[N_DIFFERENTIAL][c] = ZERO;
-
-    vec start[N_DIFFERENTIAL][N_COLUMNS];
-    memcpy(start, end, sizeof start);
-    const int points = points_of(b);
-    for (int index = 0; index < points; index++) {
-        const int stage = index % 4;
-        const sensitivities moving = sensitivities_of(s, index);
-        if (stage == 0) {
-            UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
-                UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) moving[i][c] = start[i][c] = end[i][c];
-            }
+        const vec weight = h * STAGE_WEIGHT[i], reach = h * NEXT_STAGE[i];
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
+            const vec rate = corrected_value(MODEL_PATTERN, r, at->jacobian, at, values[r]);
+            x[r] += weight * rate;
+            if (i + 1 < STAGES) step->stages[i + 1].q[r] = start[r] + reach * rate;
         }
-        point *at = open_point(s, b, index, b->clock + h * (index / 4 + STAGE_TIME[stage]));
-        unpack_values(at, moving);
-        if (!eliminate_internal(s, b, at, moving, index * N_INTERNAL)) return false;
-        if (index == CLOSING_POINT) break;
-
-        const vec weight = h * STAGE_WEIGHT[stage], reach = h * NEXT_STAGE[stage];
-        UNROLL for (int i = 0; i <= N_DIFFERENTIAL; i++) {
-            vec rate[N_COLUMNS];
-            chain_row(RATE_PATTERN, i, at->rate_jacobian, moving, rate);
-            rate[CORRECTION] += at->rate[i];
-            UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) {
-                if (i < N_DIFFERENTIAL && c != CORRECTION && !has_column(columns_of(i), c)) continue;
-                end[i][c] += weight * rate[c];
-                if (i < N_DIFFERENTIAL) moving[N_MOVING + i][c] = start[i][c] + reach * rate[c];
-            }
-        }
-    }
-    store_interval(b, end);
-    evaluate_terms(s, b, 0, false);
-    if (points > CLOSING_POINT) evaluate_terms(s, b, N_POINTS - 1, true);
-    return true;
-}
-
-/* Like `linearize_interval` without derivatives or terms. Each stage starts from the one before. */
-static bool integrate_interval(solver *s, block *b)
-{
-    const vec h = b->length * (1.0 / steps_of(b));
-    point *at = open_point(s, b, 0, b->clock);
-    vec start[N_DIFFERENTIAL], step[N_INTERNAL];
-    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) start[i] = b->next_state[i] = b->now.v[i];
-    for (int index = 0; index < N_POINTS; index++) {
-        const int stage = index % 4;
-        vec *y = &b->now.w[index * N_INTERNAL];
-        UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++)
-            if (stage == 0) at->q[i] = start[i] = b->next_state[i];
-        UNROLL for (int i = 0; i < N_INTERNAL; i++)
-            if (index > 0) y[i] = y[i - N_INTERNAL];
-        if (index >= points_of(b)) continue;
-        at->clock = b->clock + h * (index / 4 + STAGE_TIME[stage]);
-        if (!correct_internal(s, b, at, y, step)) return false;
-        if (index == CLOSING_POINT) break;
-
-        const pattern p = RATE_PATTERN;
-        UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
-            vec rate = at->rate[i];
-            UNROLL for (int e = p.start[i]; e < p.split[i]; e++)
-                if (p.column[e] >= N_DIFFERENTIAL)
-                    rate += at->rate_jacobian[e] * step[p.column[e] - N_DIFFERENTIAL];
-            b->next_state[i] += h * STAGE_WEIGHT[stage] * rate;
-            at->q[i] = start[i] + h * NEXT_STAGE[stage] * rate;
-        }
+        x[N_DIFFERENTIAL] += weight * corrected_value(MODEL_PATTERN, COST_ROW, at->jacobian, at, values[COST_ROW]);
     }
     return true;
 }
 
-/* Runs the stages backwards to find their multipliers, and adds their curvature. */
-static void add_interval_hessian(solver *s, const block *b)
+static bool take_step(solver *s, block *b, int j, vec *x)
 {
-    const vec h = b->length * (1.0 / steps_of(b));
-    vec after_step[N_DIFFERENTIAL], before_step[N_DIFFERENTIAL], gradient[N_MOVING];
-    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) after_step[i] = before_step[i] = b->now.costate[i];
-    UNROLL for (int i = 0; i < N_MOVING; i++) gradient[i] = ZERO;
+    return take_stages(s, b, step_of(s, b, j), stage_of(s, b, j, 0), x, NULL);
+}
 
-    for (int index = points_of(b) - 1; index >= 0; index--) {
-        const int stage = index % 4;
-        const vec span = index == CLOSING_POINT ? ZERO : h;
-        vec weights[N_MOVING + 1];
-        UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++)
-            weights[i] = span * (STAGE_WEIGHT[stage] * after_step[i] + NEXT_STAGE[stage] * gradient[i]);
-        weights[N_DIFFERENTIAL] = span * (STAGE_WEIGHT[stage] * s->cost_weight);
-        UNROLL for (int i = 0; i < N_MOVING; i++) gradient[i] = ZERO;
-        if (index == 0) adjoint_of_terms(s, b, 0, false, gradient);
-        if (index == CLOSING_POINT) adjoint_of_terms(s, b, index, true, gradient);
-        adjoint_of_point(s, b, index, weights, gradient);
-        UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
-            before_step[i] += gradient[i];
-            if (stage == 0) after_step[i] = before_step[i];
+/* For a first simulation: `moving` is the point before the step, and then after it. */
+static bool simulate_step(solver *s, block *single, mesh_step *step, vec *moving, bool follows)
+{
+    vec x[N_DIFFERENTIAL + 1];
+    (void)follows;
+    UNROLL for (int r = 0; r <= N_DIFFERENTIAL; r++) x[r] = r < N_DIFFERENTIAL ? moving[r] : ZERO;
+    if (!take_stages(s, single, step, step->stages, x, moving + N_DIFFERENTIAL)) return false;
+    UNROLL for (int r = 0; r < N_MOVING; r++) moving[r] = r < N_DIFFERENTIAL ? x[r] : UNKNOWN(&step->stages[STAGES - 1], w, r);
+    return true;
+}
+
+/* Advances the differential entries of a change of the point, and adds the change of the cost. */
+INLINE void tangent_of_step(solver *s, block *b, int j, vec *change, vec *cost)
+{
+    const vec h = step_of(s, b, j)->length;
+    vec start[N_DIFFERENTIAL], end[N_DIFFERENTIAL], rate[N_DIFFERENTIAL];
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) start[r] = end[r] = change[r];
+    for (int i = 0; i < STAGES; i++) {
+        point *at = stage_of(s, b, j, i);
+        tangent_of_internal(at, change);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) rate[r] = h * row_times(ROW_OF(r), at->jacobian, change);
+        *cost += h * STAGE_WEIGHT[i] * row_times(ROW_OF(COST_ROW), at->jacobian, change);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
+            end[r] += STAGE_WEIGHT[i] * rate[r];
+            change[r] = i + 1 < STAGES ? start[r] + NEXT_STAGE[i] * rate[r] : end[r];
+        }
+    }
+}
+
+/* Takes the Lagrangian's gradient from the end of the step to its start, and leaves the multipliers.
+ * At the node, the internal variables are left to the caller, who adds the terms first. */
+INLINE void adjoint_of_step(solver *s, block *b, int j, vec *gradient)
+{
+    const vec h = step_of(s, b, j)->length;
+    vec after[N_DIFFERENTIAL], before[N_DIFFERENTIAL];
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) after[r] = before[r] = gradient[r];
+    for (int i = STAGES - 1; i >= 0; i--) {
+        point *at = stage_of(s, b, j, i);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
+            at->multipliers[r] = h * (STAGE_WEIGHT[i] * after[r] + NEXT_STAGE[i] * gradient[r]);
+            gradient[r] = ZERO;
+        }
+        at->multipliers[COST_ROW] = h * (STAGE_WEIGHT[i] * s->cost_weight);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) add_weighted_row(ROW_OF(r), at->jacobian, at->multipliers[r], gradient);
+        add_weighted_row(ROW_OF(COST_ROW), at->jacobian, at->multipliers[COST_ROW], gradient);
+        if (j > 0 || i > 0) adjoint_of_internal(at, gradient, at->multipliers);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) before[r] += gradient[r];
+    }
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) gradient[r] = before[r];
+}
+
+/* Advances the sensitivities in `scratch.end`, and adds the step's share of the Hessian. At the
+ * node, the caller has done the first stage's own part. */
+INLINE void chain_step(solver *s, block *b, int j, column_span span, vec *hessian)
+{
+    const vec h = coefficient(&step_of(s, b, j)->length, span);
+    vec (*start)[WIDTH] = s->scratch.start, (*end)[WIDTH] = s->scratch.end;
+    UNROLL_COLUMNS for (int r = 0; r < N_DIFFERENTIAL; r++)
+        FOR_COLUMNS(c, span) s->scratch.sensitivity[r][0][c] = start[r][c] = end[r][c];
+    for (int i = 0; i < STAGES; i++) {
+        point *at = stage_of(s, b, j, i);
+        vec *rows = s->scratch.sensitivity[0][i % 2], *next = s->scratch.sensitivity[0][(i + 1) % 2];
+        if (j > 0 || i > 0) {
+            chain_internal(at, rows, span);
+            add_model_hessian(s, b, at, N_DIFFERENTIAL, rows, span, hessian);
+        }
+        const vec weight = h * STAGE_WEIGHT[i], reach = h * NEXT_STAGE[i];
+        UNROLL_COLUMNS for (int r = 0; r < N_DIFFERENTIAL; r++) {
+            vec rate[WIDTH];
+            chain_row(ROW_OF(r), at->jacobian, rows, span, rate);
+            FOR_COLUMNS(c, span) {
+                if (!has_column(REACH[r], c)) continue;
+                end[r][c] += weight * rate[c];
+                next[r * ROW_STRIDE + c] = start[r][c] + reach * rate[c];
+            }
         }
     }
 }

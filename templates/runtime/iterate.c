@@ -1,150 +1,186 @@
 /* Ways to change the iterate: guesses, simulation and steps. */
 
+/* Gives the unknowns of a point the values of `moving`, in some lanes. */
+INLINE void set_unknowns(point *at, mask lanes, const vec *moving)
+{
+    UNROLL for (int r = FIRST_UNKNOWN; r < N_MOVING; r++) UNKNOWN(at, w, r) = choose(lanes, moving[r], UNKNOWN(at, w, r));
+}
+
+static void hold_unknowns(solver *s, block *b, mask lanes, const vec *moving)
+{
+    for (int closing = 0; closing <= HAS_CLOSING_POINT; closing++) set_unknowns(&b->ends[closing].at, lanes, moving);
+    FOR_STAGES(s, b, at) set_unknowns(at, lanes, moving);
+}
+
+/* The moving variables at a node. */
+INLINE void node_values(const block *b, vec *moving)
+{
+    UNROLL for (int r = 0; r < N_MOVING; r++) moving[r] = r < N_DIFFERENTIAL ? b->now.v[r] : UNKNOWN(&b->ends[0].at, w, r);
+}
+
 /* Makes the lanes past the last interval follow it: they share its controls and its end. */
 static void repeat_last_node(solver *s)
 {
-    for (int k = INTERVALS; k < BLOCKS * LANES; k++) {
-        for (int c = 0; c < N_VARIABLES; c++)
-            AT(s, k, now.v[c]) = AT(s, c < N_STATES ? INTERVALS : INTERVALS - 1, now.v[c]);
-        for (int i = 0; i < N_UNKNOWNS; i++) {
-            const int source = source_of_unknown(i);
-            AT(s, k, now.w[i]) = source < N_DIFFERENTIAL ? AT(s, INTERVALS, now.v[source])
-                                                         : AT(s, INTERVALS, now.w[source - N_DIFFERENTIAL]);
-        }
-    }
+    block *b = &s->blocks[BLOCKS - 1];
+    const mask past = WHERE(b->node >= (double)INTERVALS);
+    vec moving[N_MOVING];
+    UNROLL for (int c = 0; c < N_VARIABLES; c++)
+        b->now.v[c] = choose(past, splat(AT(s, c < N_STATES ? INTERVALS : INTERVALS - 1, now.v[c])), b->now.v[c]);
+    node_values(b, moving);
+    UNROLL for (int r = 0; r < N_MOVING; r++) moving[r] = splat(LANE(moving[r], INTERVALS % LANES));
+    hold_unknowns(s, b, past, moving);
 }
 
 static void place_initial_point(solver *s)
 {
-    for (int i = 0; i < N_STATES - N_FREE; i++)
-        AT(s, 0, now.v[i]) = s->initial_point[i < N_DIFFERENTIAL ? i : N_INTERNAL + i];
-    for (int i = 0; i < N_INTERNAL; i++) AT(s, 0, now.w[i]) = s->initial_point[N_DIFFERENTIAL + i];
+    for (int i = 0; i < N_STATES - N_FREE; i++) AT(s, 0, now.v[i]) = s->initial_point[ENTRY_OF(i)];
+    for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) AT(s, 0, ends[0].at.w[r - FIRST_UNKNOWN]) = s->initial_point[r];
 }
 
 /* Moves bounded variables at least `margin` inside, or that share of a narrower range. */
 static void push_inside(solver *s, double margin, int first_variable)
 {
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        vec lower[N_VARIABLES], upper[N_VARIABLES];
+        variable_bounds(s, b, lower, upper);
         UNROLL for (int i = 0; i < N_VARIABLES; i++) {
             if (i < first_variable) continue;
-            vec lower, upper;
-            variable_bounds(s, b, i, &lower, &upper);
-            const vec room = margin * vmin(ONE, vmax(ZERO, upper - lower));
-            b->now.v[i] = vmin(vmax(b->now.v[i], lower + room), upper - room);
+            const vec room = margin * vmin(ONE, vmax(ZERO, upper[i] - lower[i]));
+            b->now.v[i] = vmin(vmax(b->now.v[i], lower[i] + room), upper[i] - room);
         }
     }
     repeat_last_node(s);
 }
 
-/* The initial point held at every node, with no multipliers. The controls are the nominal ones, or the
- * user's own guess. */
+/* The initial point held at every node, with no multipliers. The controls are the nominal ones,
+ * or the user's own guess. */
 static void guess_constant(solver *s, bool own)
 {
     iterate *guess = &s->scratch.single.now;
+    vec moving[N_MOVING];
     memset(guess, 0, sizeof *guess);
+    for (int r = 0; r < N_MOVING; r++) moving[r] = splat(s->initial_point[r]);
     for (int c = 0; c < N_VARIABLES; c++)
-        guess->v[c] = splat(c < N_DIFFERENTIAL ? s->initial_point[c] : (own ? GUESSED : NOMINAL)[N_INTERNAL + c]);
+        guess->v[c] = c < N_DIFFERENTIAL ? moving[c] : splat((own ? GUESSED : NOMINAL)[N_INTERNAL + c]);
     for (int i = 0; i < N_HELD; i++) guess->v[N_DIFFERENTIAL + i] = guess->v[HELD_SOURCE[i]];
-    for (int i = 0; i < N_UNKNOWNS; i++) guess->w[i] = splat(s->initial_point[source_of_unknown(i)]);
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->now = *guess;
+    use_default_mesh(s);
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        b->now = *guess;
+        hold_unknowns(s, b, EVERY_LANE, moving);
+    }
     place_initial_point(s);
 }
 
-static bool reaches_finite_end(solver *s, block *single)
+/* Puts the inputs of interval k into every lane of `scratch.single`. */
+INLINE block *single_interval(solver *s, int k)
 {
-    if (!integrate_interval(s, single)) return false;
+    block *single = &s->scratch.single;
+    UNROLL for (int i = 0; i < N_PARAMETERS; i++) single->p[i] = splat(AT(s, k, p[i]));
+    UNROLL for (int c = N_DIFFERENTIAL; c < N_VARIABLES; c++) single->now.v[c] = splat(AT(s, k, now.v[c]));
+    return single;
+}
+
+/* Takes `moving` across interval k, and leaves the unknowns of that interval. `last_length` is
+ * that of the step before. */
+static bool simulate_interval(solver *s, int k, vec *moving, double *last_length)
+{
+    block *b = &s->blocks[k / LANES], *single = single_interval(s, k);
+    mesh_step *step = &s->scratch.step;
+    const mask lane = WHERE(b->node == (double)k);
+    set_unknowns(&b->ends[0].at, lane, moving);
+    for (int j = 0; j < b->steps; j++) {
+        const double length = LANE(step_of(s, b, j)->length, k % LANES);
+        if (length > 0) {
+            step->start = splat(LANE(step_of(s, b, j)->start, k % LANES));
+            step->length = splat(length);
+            if (!simulate_step(s, single, step, moving, fabs(length - *last_length) < SAME_LENGTH * length)) {
+                UNROLL for (int r = 0; r < N_MOVING; r++) moving[r] = choose(WHERE(moving[r] == 0.0), splat(JUST_POSITIVE), moving[r]);
+                if (!simulate_step(s, single, step, moving, false)) return false;
+            }
+            *last_length = length;
+        }
+        FOR_BLOCK(i, STAGES) set_unknowns(stage_of(s, b, j, i), lane, length > 0 ? step->stages[i].w - FIRST_UNKNOWN : moving);
+    }
+    if (HAS_CLOSING_POINT) set_unknowns(&b->ends[HAS_CLOSING_POINT].at, lane, moving);
     vec sum = ZERO;
-    for (int i = 0; i < N_DIFFERENTIAL; i++) sum += single->next_state[i];
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) sum += moving[r];
     return isfinite(LANE(sum, 0));
 }
 
-/* Solves for the unknowns of `single` from the point `moving`; if that fails, by lengthening the
- * interval from almost nothing. */
-static bool integrate_from(solver *s, block *single, const vec *moving)
-{
-    const vec length = single->length;
-    for (int i = 0; i < N_UNKNOWNS; i++) single->now.w[i] = moving[source_of_unknown(i)];
-    if (reaches_finite_end(s, single)) return true;
-    for (int i = 0; i < N_UNKNOWNS; i++) {
-        const vec value = moving[source_of_unknown(i)];
-        single->now.w[i] = choose(WHERE(value == 0.0), splat(JUST_POSITIVE), value);
-    }
-    for (int halvings = MOST_HALVINGS; halvings >= 0; halvings -= halvings > SINGLE_HALVINGS ? 2 : 1) {
-        single->length = length * ldexp(1, -halvings);
-        if (!reaches_finite_end(s, single)) return false;
-    }
-    return true;
-}
-
-/* Integrates from the initial point under the iterate's controls, across `intervals` intervals or as
- * many as it can, and holds the state from there. True if it got that far. */
+/* Integrates from the initial point under the iterate's controls, across `intervals` intervals or
+ * as many as it can, and holds the state from there. True if it got that far. */
 static bool simulate(solver *s, int intervals)
 {
-    block *single = &s->scratch.single;
-    vec moving[N_MOVING];
+    vec moving[N_MOVING], reached[N_MOVING];
+    double last_length = 0;
     int k = 0;
     place_initial_point(s);
-    for (int i = 0; i < N_MOVING; i++) moving[i] = splat(s->initial_point[i]);
-    for (; k < intervals; k++) {
-        single->node = splat(k);
-        single->clock = splat(AT(s, k, clock));
-        single->length = splat(AT(s, k, length));
-        for (int i = 0; i < N_PARAMETERS; i++) single->p[i] = splat(AT(s, k, p[i]));
-        for (int c = 0; c < N_VARIABLES; c++) single->now.v[c] = splat(AT(s, k, now.v[c]));
-        if (!integrate_from(s, single, moving)) break;
-        for (int i = 0; i < N_UNKNOWNS; i++) {
-            AT(s, k, now.w[i]) = LANE(single->now.w[i], 0);
-            moving[source_of_unknown(i)] = single->now.w[i];
-        }
-        for (int i = 0; i < N_DIFFERENTIAL; i++) {
-            moving[i] = single->next_state[i];
-            AT(s, k + 1, now.v[i]) = LANE(moving[i], 0);
-        }
-        for (int i = 0; i < N_HELD; i++)
-            AT(s, k + 1, now.v[N_DIFFERENTIAL + i]) = AT(s, k, now.v[HELD_SOURCE[i]]);
+    for (int r = 0; r < N_MOVING; r++) moving[r] = reached[r] = splat(s->initial_point[r]);
+    for (; k < intervals && simulate_interval(s, k, moving, &last_length); k++) {
+        block *next = &s->blocks[(k + 1) / LANES];
+        const mask lane = WHERE(next->node == (double)(k + 1));
+        UNROLL for (int r = 0; r < N_MOVING; r++) reached[r] = moving[r];
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) next->now.v[r] = choose(lane, moving[r], next->now.v[r]);
+        for (int i = 0; i < N_HELD; i++) AT(s, k + 1, now.v[N_DIFFERENTIAL + i]) = AT(s, k, now.v[HELD_SOURCE[i]]);
     }
     for (block *b = &s->blocks[k / LANES]; b < s->blocks + BLOCKS; b++) {
         const mask held = WHERE(b->node >= (double)k);
-        for (int i = 0; i < N_DIFFERENTIAL; i++) b->now.v[i] = choose(held, moving[i], b->now.v[i]);
-        for (int i = 0; i < N_UNKNOWNS; i++)
-            b->now.w[i] = choose(held, moving[source_of_unknown(i)], b->now.w[i]);
+        for (int r = 0; r < N_DIFFERENTIAL; r++) b->now.v[r] = choose(held, reached[r], b->now.v[r]);
+        hold_unknowns(s, b, held, reached);
     }
     repeat_last_node(s);
     return k == intervals;
 }
 
-/* Those of steps that a late block does not take are left out. */
-INLINE int unknowns_of(const block *b) { return N_UNKNOWNS - STAGES * N_INTERNAL * (STEPS - steps_of(b)); }
-
-/* Completes a step of the stage variables with that of the unknowns, and remembers its start. */
-INLINE void begin_step(block *b)
+/* w = base + alpha * step, from the moving variable `first` on. */
+INLINE void move_point(point *at, int first, double alpha, bool is_new_step)
 {
-    b->base = b->now;
-    for (int i = 0; i < unknowns_of(b); i++) {
-        vec change = ZERO;
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) change += b->w_sensitivity[i][c] * b->step.v[c];
-        b->step.w[i] = change;
+    UNROLL for (int r = first; r < N_MOVING; r++) {
+        if (is_new_step) UNKNOWN(at, base, r) = UNKNOWN(at, w, r);
+        /* A prediction below zero would lead Newton's method to an unphysical root. */
+        const vec w = UNKNOWN(at, base, r), predicted = w + alpha * UNKNOWN(at, step, r);
+        const mask guarded = WHERE(w > 0.0) & WHERE(predicted < 0.0);
+        UNKNOWN(at, w, r) = POSITIVE[r] ? choose(guarded, MOST_SHRINKAGE * w, predicted) : predicted;
     }
 }
 
+static void move_unknowns(solver *s, block *b, double alpha, bool is_new_step)
+{
+    for (int closing = 0; closing <= closes(b); closing++) move_point(&b->ends[closing].at, N_DIFFERENTIAL, alpha, is_new_step);
+    FOR_STAGES(s, b, at) move_point(at, FIRST_UNKNOWN, alpha, is_new_step);
+}
+
 /* now = base + alpha * step; the duals of inequalities have a step length of their own. */
-static void move(solver *s, double alpha, double dual_alpha)
+INLINE void move_variables(block *b, const iterate *base, double alpha, double dual_alpha)
+{
+    const iterate *step = &b->step;
+    UNROLL for (int c = 0; c < N_VARIABLES; c++) b->now.v[c] = base->v[c] + alpha * step->v[c];
+    UNROLL for (int i = 0; i < N_STATES; i++) b->now.costate[i] = base->costate[i] + alpha * step->costate[i];
+    UNROLL for (int r = 0; r < N_ROWS; r++) {
+        b->now.slack[r] = base->slack[r] + alpha * step->slack[r];
+        b->now.dual[r] = base->dual[r] + (ROWS[r].equality ? alpha : dual_alpha) * step->dual[r];
+    }
+}
+
+/* A trial point of the line search. The first of a step remembers where that starts. */
+static void move(solver *s, double alpha, double dual_alpha, bool is_new_step)
 {
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        const iterate *base = &b->base, *step = &b->step;
-        UNROLL for (int c = 0; c < N_VARIABLES; c++) b->now.v[c] = base->v[c] + alpha * step->v[c];
-        UNROLL for (int i = 0; i < N_STATES; i++) b->now.costate[i] = base->costate[i] + alpha * step->costate[i];
-        UNROLL for (int r = 0; r < N_ROWS; r++) {
-            b->now.slack[r] = base->slack[r] + alpha * step->slack[r];
-            b->now.dual[r] = base->dual[r] + (ROWS[r].equality ? alpha : dual_alpha) * step->dual[r];
+        if (is_new_step) {
+            b->base = b->now;
+            tangent_of_block(s, b, b->step.v);
         }
-        const int unknowns = unknowns_of(b);
-        UNROLL for (int i = 0; i < N_UNKNOWNS; i++) {
-            if (i == unknowns) break;
-            /* A prediction below zero would run_ahead Newton's method to an unphysical root. */
-            const vec w = base->w[i], predicted = w + alpha * step->w[i];
-            const mask guarded = WHERE(w > 0.0) & WHERE(predicted < 0.0);
-            b->now.w[i] = POSITIVE[source_of_unknown(i)] ? choose(guarded, MOST_SHRINKAGE * w, predicted) : predicted;
-        }
+        move_variables(b, &b->base, alpha, dual_alpha);
+        move_unknowns(s, b, alpha, is_new_step);
+    }
+}
+
+/* Moves the unknowns after steps that the variables took alone. */
+static void catch_up(solver *s)
+{
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        tangent_of_block(s, b, b->unfollowed);
+        move_unknowns(s, b, 1, true);
+        UNROLL for (int c = 0; c < N_VARIABLES; c++) b->unfollowed[c] = ZERO;
     }
 }

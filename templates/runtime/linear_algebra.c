@@ -1,137 +1,200 @@
-/* Dense factors and sparse products, on all lanes at once. */
+/* Sparse factors and products. The loops run over tables, so the code does not grow with the model. */
 
-/* LU in place, without pivoting: the rows were ordered when the solver was generated. The
- * diagonal is left inverted. */
-INLINE void factor(int n, vec *restrict a)
+#define MOST_BLOCK 3 /* The stages of the longest Radau method. */
+#define FOR_BLOCK(i, size) UNROLL_FULLY for (int i = 0; i < (size); i++)
+
+INLINE void clear_lu(lu_pattern p, int size, vec *lu)
 {
-    for (int k = 0; k < n; k++) {
-        const vec inverse = a[k * n + k] = 1.0 / a[k * n + k];
-        for (int i = k + 1; i < n; i++) {
-            const vec multiple = a[i * n + k] *= inverse;
-            for (int j = k + 1; j < n; j++) a[i * n + j] -= multiple * a[k * n + j];
-        }
+    UNROLL for (int e = 0; e < p.nonzeros; e++) FOR_BLOCK(i, size * size) lu[e * size * size + i] = ZERO;
+}
+
+/* By the adjugate, which needs no pivoting and one division. Gives 1 / determinant. */
+INLINE vec invert_block(int size, vec *a)
+{
+    vec adjugate[MOST_BLOCK * MOST_BLOCK], determinant = splat(-0.0); /* -0 + x folds to x. */
+    FOR_BLOCK(i, size) FOR_BLOCK(j, size) {
+        const int r = (j + 1) % size * size, rr = (j + 2) % size * size, c = (i + 1) % size, cc = (i + 2) % size;
+        adjugate[i * size + j] = size == 1   ? ONE
+                                 : size == 2 ? (i == j ? a[r + c] : -a[r + c])
+                                             : a[r + c] * a[rr + cc] - a[r + cc] * a[rr + c];
+    }
+    FOR_BLOCK(j, size) determinant += a[j] * adjugate[j * size];
+    const vec inverse = 1.0 / determinant;
+    FOR_BLOCK(i, size * size) a[i] = inverse * adjugate[i];
+    return inverse;
+}
+
+/* The order is fixed, so a pivot can vanish although the matrix is regular. It is then replaced
+ * by a tiny one, which changes the matrix as little as rounding does (Li and Demmel 1998). */
+INLINE void guard_pivot(lu_pattern p, int size, vec *lu, int row)
+{
+    FOR_BLOCK(i, size) {
+        vec beside = ZERO, *pivot = &lu[(p.diagonal[row] * size + i) * size + i];
+        UNROLL for (int e = p.diagonal[row] + 1; e < p.end[row]; e++)
+            if (p.least_pivot[p.column[e]] > 0) beside = vmax(beside, vabs(lu[(e * size + i) * size + i]));
+        const vec least = p.least_pivot[row] * beside;
+        if (any(WHERE(vabs(*pivot) < least))) *pivot = choose(WHERE(vabs(*pivot) < least), least, *pivot);
     }
 }
 
-/* An infinite derivative would make every Newton step zero, which looks like convergence. */
-INLINE bool has_infinite_pivot(int n, const vec *lu)
+/* L has a unit diagonal, and the pivots of U are left inverted. */
+INLINE vec factor_lu(lu_pattern p, int size, vec *lu)
 {
-    vec smallest = ONE;
-    for (int k = 0; k < n; k++) smallest = vmin(smallest, vabs(lu[k * n + k]));
-    return any(WHERE(smallest == 0.0));
-}
-
-INLINE vec determinant_sign(int n, const vec *lu)
-{
+    const int area = size * size;
     vec sign = ONE;
-    for (int k = 0; k < n; k++) sign = choose(WHERE(lu[k * n + k] < 0.0), -sign, sign);
+    int product = 0;
+    UNROLL for (int k = 0; k < p.n; k++) {
+        const int row = p.order[k];
+        UNROLL for (int e = p.start[row]; e < p.diagonal[row]; e++) {
+            const int above = p.column[e];
+            const vec *inverse = &lu[p.diagonal[above] * area];
+            vec l[MOST_BLOCK * MOST_BLOCK];
+            FOR_BLOCK(i, size) FOR_BLOCK(j, size) {
+                l[i * size + j] = splat(-0.0);
+                FOR_BLOCK(m, size) l[i * size + j] += lu[e * area + i * size + m] * inverse[m * size + j];
+            }
+            FOR_BLOCK(i, area) lu[e * area + i] = l[i];
+            UNROLL for (int f = p.diagonal[above] + 1; f < p.end[above]; f++) {
+                vec u[MOST_BLOCK * MOST_BLOCK], *target = &lu[p.target[product++] * area];
+                FOR_BLOCK(i, area) u[i] = lu[f * area + i];
+                FOR_BLOCK(i, size) FOR_BLOCK(j, size) {
+                    vec sum = target[i * size + j];
+                    FOR_BLOCK(m, size) sum -= l[i * size + m] * u[m * size + j];
+                    target[i * size + j] = sum;
+                }
+            }
+        }
+        if (p.least_pivot[row] > 0) guard_pivot(p, size, lu, row);
+        /* An infinite pivot would make every Newton step zero, which looks like convergence. */
+        const vec inverse = invert_block(size, &lu[p.diagonal[row] * area]);
+        sign = choose(WHERE(inverse > 0.0), sign, only(WHERE(inverse < 0.0), -sign));
+    }
     return sign;
 }
 
-INLINE void solve_vector(int n, const vec *restrict lu, vec *restrict x)
+/* sum -= a x, or a' x. */
+INLINE void subtract_block_product(int size, bool transposed, const vec *a, const vec *x, vec *sum)
 {
-    for (int i = 1; i < n; i++)
-        for (int j = 0; j < i; j++) x[i] -= lu[i * n + j] * x[j];
-    for (int i = n - 1; i >= 0; i--) {
-        for (int j = n - 1; j > i; j--) x[i] -= lu[i * n + j] * x[j];
-        x[i] *= lu[i * n + i];
+    FOR_BLOCK(i, size) FOR_BLOCK(j, size) sum[i] -= a[transposed ? j * size + i : i * size + j] * x[j];
+}
+
+INLINE void apply_pivot(int size, bool transposed, const vec *inverse, const vec *x, vec *result)
+{
+    FOR_BLOCK(i, size) {
+        vec sum = splat(-0.0);
+        FOR_BLOCK(j, size) sum += inverse[transposed ? j * size + i : i * size + j] * x[j];
+        result[i] = sum;
     }
 }
 
-INLINE void solve_transposed(int n, const vec *restrict lu, vec *restrict x)
+INLINE void solve_lu(lu_pattern p, int size, const vec *lu, vec *x)
 {
-    for (int i = 0; i < n; i++) {
-        x[i] *= lu[i * n + i];
-        for (int j = i + 1; j < n; j++) x[j] -= lu[i * n + j] * x[i];
+    const int area = size * size;
+    vec sum[MOST_BLOCK];
+    UNROLL for (int k = 1; k < p.n; k++) {
+        const int row = p.order[k];
+        FOR_BLOCK(i, size) sum[i] = x[row * size + i];
+        UNROLL for (int e = p.start[row]; e < p.diagonal[row]; e++)
+            subtract_block_product(size, false, &lu[e * area], &x[p.column[e] * size], sum);
+        FOR_BLOCK(i, size) x[row * size + i] = sum[i];
     }
-    for (int i = n - 1; i > 0; i--)
-        for (int j = 0; j < i; j++) x[j] -= lu[i * n + j] * x[i];
+    UNROLL for (int k = p.n - 1; k >= 0; k--) {
+        const int row = p.order[k];
+        FOR_BLOCK(i, size) sum[i] = x[row * size + i];
+        UNROLL for (int e = p.end[row] - 1; e > p.diagonal[row]; e--)
+            subtract_block_product(size, false, &lu[e * area], &x[p.column[e] * size], sum);
+        apply_pivot(size, false, &lu[p.diagonal[row] * area], sum, &x[row * size]);
+    }
 }
 
-/* Solves in place for the columns of the stage variables; the correction column stays. */
-INLINE void solve_columns(int n, const vec *restrict lu, vec (*restrict x)[N_COLUMNS])
+INLINE void subtract_transposed(int size, const vec *a, const vec *known, vec *x)
 {
-    vec row[N_VARIABLES];
-    for (int i = 1; i < n; i++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] = x[i][c];
-        for (int j = 0; j < i; j++) {
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] -= lu[i * n + j] * x[j][c];
+    vec sum[MOST_BLOCK];
+    FOR_BLOCK(i, size) sum[i] = x[i];
+    subtract_block_product(size, true, a, known, sum);
+    FOR_BLOCK(i, size) x[i] = sum[i];
+}
+
+INLINE void solve_lu_transposed(lu_pattern p, int size, const vec *lu, vec *x)
+{
+    const int area = size * size;
+    vec known[MOST_BLOCK];
+    UNROLL for (int k = 0; k < p.n; k++) {
+        const int row = p.order[k];
+        apply_pivot(size, true, &lu[p.diagonal[row] * area], &x[row * size], known);
+        FOR_BLOCK(i, size) x[row * size + i] = known[i];
+        UNROLL for (int e = p.diagonal[row] + 1; e < p.end[row]; e++)
+            subtract_transposed(size, &lu[e * area], known, &x[p.column[e] * size]);
+    }
+    UNROLL for (int k = p.n - 1; k > 0; k--) {
+        const int row = p.order[k];
+        FOR_BLOCK(i, size) known[i] = x[row * size + i];
+        UNROLL for (int e = p.start[row]; e < p.diagonal[row]; e++)
+            subtract_transposed(size, &lu[e * area], known, &x[p.column[e] * size]);
+    }
+}
+
+#define ROW_STRIDE (SLOTS * WIDTH)
+#define WIDEST_TILE (ALONG_COLUMNS ? TILE : WIDTH > TILE ? WIDTH : TILE)
+
+INLINE vec coefficient(const vec *value, column_span span)
+{
+    return ALONG_COLUMNS ? splat(LANE(*value, span.lane)) : *value;
+}
+
+INLINE void subtract_tile(int size, int tile, const vec *a, const vec *x, column_span span, vec (*sum)[WIDEST_TILE])
+{
+    FOR_BLOCK(j, size) FOR_BLOCK(i, size) {
+        const vec factor = coefficient(&a[i * size + j], span);
+        FOR_BLOCK(t, tile) sum[i][t] -= factor * x[j * WIDTH + t];
+    }
+}
+
+INLINE void solve_lu_tile(int first, int tile, lu_pattern p, int size, const vec *lu, vec *columns, column_span span)
+{
+    const int area = size * size;
+    vec sum[MOST_BLOCK][WIDEST_TILE], *x = columns + first;
+    UNROLL_COLUMNS for (int k = 1; k < p.n; k++) {
+        const int row = p.order[k];
+        if (p.start[row] == p.diagonal[row]) continue;
+        FOR_BLOCK(i, size) FOR_BLOCK(t, tile) sum[i][t] = x[row * ROW_STRIDE + i * WIDTH + t];
+        UNROLL_COLUMNS for (int e = p.start[row]; e < p.diagonal[row]; e++)
+            subtract_tile(size, tile, &lu[e * area], &x[p.column[e] * ROW_STRIDE], span, sum);
+        FOR_BLOCK(i, size) FOR_BLOCK(t, tile) x[row * ROW_STRIDE + i * WIDTH + t] = sum[i][t];
+    }
+    UNROLL_COLUMNS for (int k = p.n - 1; k >= 0; k--) {
+        const int row = p.order[k];
+        FOR_BLOCK(i, size) FOR_BLOCK(t, tile) sum[i][t] = x[row * ROW_STRIDE + i * WIDTH + t];
+        UNROLL_COLUMNS for (int e = p.end[row] - 1; e > p.diagonal[row]; e--)
+            subtract_tile(size, tile, &lu[e * area], &x[p.column[e] * ROW_STRIDE], span, sum);
+        FOR_BLOCK(i, size) {
+            vec inverse[MOST_BLOCK];
+            FOR_BLOCK(j, size) inverse[j] = coefficient(&lu[p.diagonal[row] * area + i * size + j], span);
+            FOR_BLOCK(t, tile) {
+                vec result = splat(-0.0);
+                FOR_BLOCK(j, size) result += inverse[j] * sum[j][t];
+                x[row * ROW_STRIDE + i * WIDTH + t] = result;
+            }
         }
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) x[i][c] = row[c];
-    }
-    for (int i = n - 1; i >= 0; i--) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] = x[i][c];
-        for (int j = n - 1; j > i; j--) {
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) row[c] -= lu[i * n + j] * x[j][c];
-        }
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) x[i][c] = row[c] * lu[i * n + i];
     }
 }
 
-/* Which columns of a row of sensitivities can be nonzero. For a small model these sets are known
- * at compile time, and the products with zeros vanish from the code. A large one only leaves out
- * the columns of variables that nothing depends on, such as end products. */
-typedef unsigned column_set;
-
-INLINE bool has_column(column_set columns, int c) { return SMALL_MODEL ? columns >> c & 1 : !INERT[c]; }
-
-INLINE column_set columns_of(int moving)
+INLINE void solve_lu_columns(lu_pattern p, int size, const vec *lu, vec *x, column_span span)
 {
-    const bool corrected = IMPLICIT || moving >= N_DIFFERENTIAL;
-    return REACH[moving] | (unsigned)corrected << (SMALL_MODEL ? CORRECTION : 0);
+    if (size == 1 && !ALONG_COLUMNS)
+        solve_lu_tile(0, WIDTH, p, size, lu, x, span);
+    else
+        FOR_TILES(span.width, solve_lu_tile, p, size, lu, x, span);
 }
 
-/* The chain rule: row r of a sparse matrix times the sensitivities of a point. Those of the
- * inputs are unit vectors, and are not stored. */
-INLINE column_set chain_row(pattern p, int r, const vec *values, vec (*moving)[N_COLUMNS], vec *out)
+INLINE vec row_times(pattern p, int first, int last, const vec *values, const vec *x)
 {
-    column_set columns = 0;
-    vec sum[N_COLUMNS];
-    UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) sum[c] = splat(-0.0); /* -0 + x folds to x. */
-    UNROLL for (int e = p.start[r]; e < p.split[r]; e++) {
-        const int i = p.column[e];
-        columns |= columns_of(i);
-        UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++)
-            if (has_column(columns_of(i), c)) sum[c] += values[e] * moving[i][c];
-    }
-    UNROLL_ROW for (int c = 0; c < N_COLUMNS; c++) out[c] = sum[c];
-    UNROLL for (int e = p.split[r]; e < p.start[r + 1]; e++) {
-        out[p.column[e] - N_INTERNAL] += values[e];
-        columns |= SMALL_MODEL ? 1u << (p.column[e] - N_INTERNAL) : 0;
-    }
-    return columns;
+    vec sum = splat(-0.0);
+    UNROLL for (int e = first; e < last; e++) sum += values[e] * x[p.column[e]];
+    return sum;
 }
 
-/* Adds row r of a sparse matrix, times a weight, to a gradient in the moving variables. */
-INLINE void add_weighted_row(pattern p, int r, const vec *values, vec weight, vec *gradient)
+INLINE void add_weighted_row(pattern p, int first, int last, const vec *values, vec weight, vec *sum)
 {
-    UNROLL for (int e = p.start[r]; e < p.split[r]; e++) gradient[p.column[e]] += weight * values[e];
-}
-
-/* Adds S' H S to an upper triangle, for a symmetric sparse H and the sensitivities S. `product`
- * is room for H S. */
-INLINE void add_congruence(pattern p, const vec *restrict values, vec (*moving)[N_COLUMNS],
-                           vec (*restrict product)[N_COLUMNS], vec (*restrict hessian)[N_COLUMNS])
-{
-    if (p.start[N_POINT] == 0) return;
-    column_set columns[N_POINT];
-    UNROLL for (int r = 0; r < N_POINT; r++)
-        columns[r] = p.start[r] < p.start[r + 1] ? chain_row(p, r, values, moving, product[r]) : 0;
-
-    UNROLL_ROW for (int a = 0; a < N_VARIABLES; a++) {
-        vec sum[N_COLUMNS];
-        UNROLL_ROW for (int c = a; c < N_COLUMNS; c++) sum[c] = hessian[a][c];
-        UNROLL_MOVING for (int r = 0; r < N_MOVING; r++) {
-            if (p.start[r] == p.start[r + 1] || !has_column(columns_of(r), a)) continue;
-            const vec weight = moving[r][a];
-            UNROLL_ROW for (int c = a; c < N_COLUMNS; c++)
-                if (has_column(columns[r], c)) sum[c] += weight * product[r][c];
-        }
-        const int input = N_INTERNAL + a;
-        if (a >= N_DIFFERENTIAL && p.start[input] < p.start[input + 1]) {
-            UNROLL_ROW for (int c = a; c < N_COLUMNS; c++)
-                if (has_column(columns[input], c)) sum[c] += product[input][c];
-        }
-        UNROLL_ROW for (int c = a; c < N_COLUMNS; c++) hessian[a][c] = sum[c];
-    }
+    UNROLL for (int e = first; e < last; e++) sum[p.column[e]] += weight * values[e];
 }

@@ -1,163 +1,169 @@
-/* The model at one integrator stage: its equations, and their first and second derivatives. */
+/* The model at one integrator stage: Newton's method on its internal variables, and the tangent
+ * and the adjoint of their elimination. */
 
-typedef vec (*sensitivities)[N_COLUMNS];
+#define ROW_OF(r) MODEL_PATTERN, MODEL_PATTERN.start[r], MODEL_PATTERN.start[(r) + 1]
+#define INPUTS_OF(r) MODEL_PATTERN, MODEL_PATTERN.inputs[r], MODEL_PATTERN.start[(r) + 1]
+#define MOVING_OF(r) MODEL_PATTERN, MODEL_PATTERN.start[r], MODEL_PATTERN.inputs[r]
+#define INTERNAL_OF(r) MODEL_PATTERN, MODEL_PATTERN.internal[r], MODEL_PATTERN.inputs[r]
 
-INLINE sensitivities sensitivities_of(solver *s, int index)
-{
-    return &s->scratch.sensitivity[index * N_MOVING];
-}
+#define USUAL_NEWTON ((newton_settings){NESTED ? CONVERGED_NEWTON : LIFTED_NEWTON, MOST_NEWTON_STEPS, false, false})
 
 /* False for a block that holds only the last node. */
 INLINE bool has_intervals(const block *b) { return LANE(b->node, 0) < INTERVALS; }
 
-INLINE int steps_of(const block *b) { return LANE(b->node, 0) < EARLY_INTERVALS ? STEPS : LATE_STEPS; }
+INLINE mesh_step *step_of(solver *s, const block *b, int j) { return &s->pool[b->first_step + j]; }
 
-/* How many of the points a block uses. */
-INLINE int points_of(const block *b)
+/* The first stage of an explicit method is the node itself. */
+INLINE point *stage_of(solver *s, block *b, int j, int i)
 {
-    return has_intervals(b) ? N_POINTS - STAGES * (STEPS - steps_of(b)) : 1;
+    return !IMPLICIT && j == 0 && i == 0 ? &b->ends[0].at : &step_of(s, b, j)->stages[i];
 }
 
-/* Starts point `index` with the inputs and the time; the caller adds the moving variables. */
-INLINE point *open_point(solver *s, const block *b, int index, vec clock)
+/* Runs over the stages of a block that are points of their own. */
+#define FOR_STAGES(s, b, at)                                                                       \
+    for (mesh_step *step_ = step_of(s, b, 0), *first_ = step_; step_ < first_ + (b)->steps; step_++) \
+        for (point *at = step_->stages + (!IMPLICIT && step_ == first_); at < step_->stages + STAGES; at++)
+
+/* Gives a point the inputs and the time; the caller adds the moving variables. */
+INLINE void open_point(const block *b, point *at, vec clock)
 {
-    point *at = &s->scratch.points[index];
     UNROLL for (int i = N_DIFFERENTIAL; i < N_VARIABLES; i++) at->q[N_INTERNAL + i] = b->now.v[i];
     at->clock = clock;
-    return at;
 }
 
-INLINE void evaluate_point(solver *s, const block *b, point *at)
+INLINE void evaluate_point(solver *s, const block *b, point *at, vec *values)
 {
-    model_jacobians(at->q, b->p, &at->clock, at->rate, at->residual, at->rate_jacobian,
-                 at->residual_jacobian, at->internal_jacobian, s->scratch.spill);
+    model_jacobian(at->q, b->p, &at->clock, values, at->jacobian, s->scratch.spill);
 }
 
-/* The size of a Newton step: absolute for values up to 1, relative above. */
-INLINE vec step_size(int n, const vec *values, const vec *step)
+/* Adds to the size of a Newton step: absolute for values up to 1, relative above. NaN stays. */
+INLINE vec step_size(vec size, int n, const vec *values, const vec *step, double tolerance)
 {
-    vec size = ZERO;
-    for (int i = 0; i < n; i++) size = vmax(size, vabs(step[i]) / vmax(ONE, vabs(values[i])));
-    return size;
+    vec largest = ZERO, sum = size;
+    UNROLL for (int i = 0; i < n; i++) {
+        largest = vmax(largest, vabs(step[i]));
+        sum += step[i];
+    }
+    if (any(WHERE(largest > tolerance))) { /* Division is slow, and seldom needed. */
+        largest = ZERO;
+        for (int i = 0; i < n; i++) largest = vmax(largest, vabs(step[i]) / vmax(ONE, vabs(values[i])));
+    }
+    return vmax(size, largest) + 0.0 * sum;
 }
 
 INLINE vec newton_damping(vec size) { return LONGEST_NEWTON_STEP / vmax(splat(LONGEST_NEWTON_STEP), size); }
 
-/* Takes a damped Newton step. True if that was close enough to be the last. */
-INLINE bool take_newton_step(const solver *s, block *b, int n, vec *values, const vec *step)
+#if N_INTERNAL > 0
+
+INLINE vec factor_internal(point *at)
 {
-    vec size = ZERO;
-    for (int i = 0; i < n; i++) size = vmax(size, vabs(step[i]));
-    if (any(WHERE(size > s->newton_tolerance))) size = step_size(n, values, step);
-    if (any(WHERE(size > s->newton_tolerance))) {
-        const vec damping = newton_damping(size);
-        for (int i = 0; i < n; i++) values[i] += damping * step[i];
-        return false;
+    clear_lu(INTERNAL_LU, 1, at->factors);
+    UNROLL for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) {
+        UNROLL for (int e = MODEL_PATTERN.internal[r]; e < MODEL_PATTERN.inputs[r]; e++)
+            at->factors[INTERNAL_LU.place[e]] = at->jacobian[e];
     }
-    for (int i = 0; i < n; i++) values[i] += step[i];
-    b->correction = vmax(b->correction, size);
-    return true;
+    return factor_lu(INTERNAL_LU, 1, at->factors);
 }
 
 /* Newton's method on the relaxing variables' own rates. Where fast reactions are nonlinear and
  * differ much in speed, their root lies in the narrow basin of the manifold equation's root. */
-OUT_OF_LINE void relax_internal(solver *s, const block *b, point *at, vec *y)
+#if RELAX_FIRST
+static void relax_internal(solver *s, const block *b, point *at)
 {
-    const vec *jacobian = s->scratch.factors + N_DIFFERENTIAL * N_MOVING + N_DIFFERENTIAL;
+    const pattern p = RELAXATION_PATTERN;
+    vec *y = &UNKNOWN(at, w, N_DIFFERENTIAL), step[N_INTERNAL];
     for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
-        vec step[SIZE(N_INTERNAL)];
         for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
-        relaxation_jacobian(at->q, b->p, &at->clock, step, s->scratch.factors, s->scratch.spill);
-        for (int r = 0; r < N_INTERNAL; r++)
-            for (int c = 0; c < N_INTERNAL; c++) at->internal_jacobian[r * N_INTERNAL + c] = jacobian[r * N_MOVING + c];
-        factor(N_INTERNAL, at->internal_jacobian);
-        solve_vector(N_INTERNAL, at->internal_jacobian, step);
-        const vec size = step_size(N_INTERNAL, y, step), damping = newton_damping(size);
+        relaxation_jacobian(at->q, b->p, &at->clock, step, s->scratch.relaxation, s->scratch.spill);
+        clear_lu(INTERNAL_LU, 1, at->factors);
+        for (int r = N_DIFFERENTIAL; r < N_MOVING; r++)
+            for (int e = p.internal[r]; e < p.inputs[r]; e++) at->factors[RELAXATION_PLACE[e]] = s->scratch.relaxation[e];
+        factor_lu(INTERNAL_LU, 1, at->factors);
+        solve_lu(INTERNAL_LU, 1, at->factors, step);
+        const vec size = step_size(ZERO, N_INTERNAL, y, step, 0), damping = newton_damping(size);
         for (int i = 0; i < N_INTERNAL; i++) y[i] -= damping * step[i];
         if (!any(WHERE(size > RELAXED_NEWTON))) return;
     }
 }
+#endif
 
-/* Corrects the internal variables y at a point whose differential variables are set. The point
- * keeps the values and Jacobians from before the last correction, which is left in `step`. */
-INLINE bool correct_internal(solver *s, block *b, point *at, vec *y, vec *step)
+/* Corrects the internal variables of a point whose other entries are set, and leaves the model's
+ * values. Gives the sign of the determinant, or 0 where Newton's method fails. */
+static vec correct_internal(solver *s, block *b, point *at, vec *values, double tolerance)
 {
-    if (RELAX_FIRST) relax_internal(s, b, at, y);
-    for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
+    vec *y = &UNKNOWN(at, w, N_DIFFERENTIAL), *step = &UNKNOWN(at, correction, N_DIFFERENTIAL);
+#if RELAX_FIRST
+    relax_internal(s, b, at);
+#endif
+    for (int attempt = 1;; attempt++) {
         UNROLL for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
-        evaluate_point(s, b, at);
-        factor(N_INTERNAL, at->internal_jacobian);
-        if (has_infinite_pivot(N_INTERNAL, at->internal_jacobian)) return false;
-        UNROLL for (int i = 0; i < N_INTERNAL; i++) step[i] = -at->residual[i];
-        solve_vector(N_INTERNAL, at->internal_jacobian, step);
-        /* The determinant changes sign only across a fold, beyond which the roots are spurious. */
-        if (take_newton_step(s, b, N_INTERNAL, y, step))
-            return !any(WHERE(determinant_sign(N_INTERNAL, at->internal_jacobian) * s->branch < 0.0));
-    }
-    return false;
-}
-
-/* Lifted Newton at one point whose differential variables and their sensitivities are set:
- * corrects the internal variables w[first...], and eliminates them from the linear model. */
-INLINE bool eliminate_internal(solver *s, block *b, point *at, sensitivities moving, int first)
-{
-    vec step[SIZE(N_INTERNAL)];
-    if (!correct_internal(s, b, at, &b->now.w[first], step)) return false;
-    const sensitivities internal = moving + N_DIFFERENTIAL;
-    UNROLL for (int i = 0; i < N_INTERNAL; i++) {
-        vec row[N_COLUMNS];
-        chain_row(RESIDUAL_PATTERN, i, at->residual_jacobian, moving, row);
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) internal[i][c] = -row[c];
-        internal[i][CORRECTION] = step[i];
-    }
-    solve_columns(N_INTERNAL, at->internal_jacobian, internal);
-    UNROLL for (int i = 0; i < N_INTERNAL; i++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->w_sensitivity[first + i][c] = internal[i][c];
-    }
-    return true;
-}
-
-/* `weights` belong to the rates, the running cost and the residuals, in that order. */
-INLINE void add_model_hessian(solver *s, const block *b, int index, const vec *weights)
-{
-    const point *at = &s->scratch.points[index];
-    model_hessian(at->q, b->p, &at->clock, weights, s->scratch.point_hessian, s->scratch.spill);
-    add_congruence(MODEL_HESSIAN_PATTERN, s->scratch.point_hessian, sensitivities_of(s, index),
-                   s->scratch.product, s->scratch.hessian);
-}
-
-/* The reverse of `eliminate_internal`. Given the weights of the rates and the running cost, and
- * what else the Lagrangian's gradient at the point holds, it finds the residuals' multipliers,
- * adds the Hessian, and leaves the gradient in the differential variables. */
-INLINE void adjoint_of_point(solver *s, const block *b, int index, vec *weights, vec *gradient)
-{
-    const point *at = &s->scratch.points[index];
-    vec *multipliers = weights + N_DIFFERENTIAL + 1;
-    UNROLL for (int r = 0; r <= N_DIFFERENTIAL; r++)
-        add_weighted_row(RATE_PATTERN, r, at->rate_jacobian, weights[r], gradient);
-    UNROLL for (int i = 0; i < N_INTERNAL; i++) multipliers[i] = -gradient[N_DIFFERENTIAL + i];
-    solve_transposed(N_INTERNAL, at->internal_jacobian, multipliers);
-    UNROLL for (int r = 0; r < N_INTERNAL; r++)
-        add_weighted_row(RESIDUAL_PATTERN, r, at->residual_jacobian, multipliers[r], gradient);
-    add_model_hessian(s, b, index, weights);
-}
-
-/* The node's own differential variables, with their values in the last column. */
-INLINE void seed_sensitivities(const block *b, sensitivities x)
-{
-    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) x[i][c] = splat(c == i);
-        x[i][CORRECTION] = b->now.v[i];
+        evaluate_point(s, b, at, values);
+        const vec sign = factor_internal(at);
+        UNROLL for (int i = 0; i < N_INTERNAL; i++) step[i] = -values[N_DIFFERENTIAL + i];
+        solve_lu(INTERNAL_LU, 1, at->factors, step);
+        const vec size = step_size(ZERO, N_INTERNAL, y, step, tolerance);
+        if (!any(WHERE(size > tolerance)) || attempt == MOST_NEWTON_STEPS) {
+            UNROLL for (int i = 0; i < N_INTERNAL; i++) y[i] += step[i];
+            b->correction = vmax(b->correction, size);
+            return only(WHERE(size <= tolerance), sign);
+        }
+        const vec damping = newton_damping(size);
+        for (int i = 0; i < N_INTERNAL; i++) y[i] += damping * step[i];
     }
 }
 
-/* Stores the end of the interval and its cost (the last row), from rows like those above. */
-INLINE void store_interval(block *b, sensitivities x)
+/* Completes a change of the point's other entries with that of its internal variables. */
+INLINE void tangent_of_internal(point *at, vec *change)
 {
-    UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) {
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->transition[i][c] = x[i][c];
-        b->next_state[i] = x[i][CORRECTION];
+    vec *step = change + N_DIFFERENTIAL;
+    UNROLL for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) {
+        const pattern p = MODEL_PATTERN;
+        change[r] = -(row_times(p, p.start[r], p.internal[r], at->jacobian, change) +
+                      row_times(INPUTS_OF(r), at->jacobian, change));
     }
-    UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->cost_gradient[c] = x[N_DIFFERENTIAL][c];
-    b->cost = x[N_DIFFERENTIAL][CORRECTION];
+    solve_lu(INTERNAL_LU, 1, at->factors, step);
+    UNROLL for (int i = 0; i < N_INTERNAL; i++) UNKNOWN(at, step, N_DIFFERENTIAL + i) = step[i];
+}
+
+/* The reverse of that: moves a gradient from the internal variables to the other entries. */
+INLINE void adjoint_of_internal(const point *at, vec *gradient, vec *multipliers)
+{
+    UNROLL for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) multipliers[r] = -gradient[r];
+    solve_lu_transposed(INTERNAL_LU, 1, at->factors, multipliers + N_DIFFERENTIAL);
+    UNROLL for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) {
+        const pattern p = MODEL_PATTERN;
+        add_weighted_row(p, p.start[r], p.internal[r], at->jacobian, multipliers[r], gradient);
+        add_weighted_row(INPUTS_OF(r), at->jacobian, multipliers[r], gradient);
+        gradient[r] = ZERO;
+    }
+}
+
+#else
+
+INLINE vec correct_internal(solver *s, block *b, point *at, vec *values, double tolerance)
+{
+    (void)tolerance;
+    if (!IMPLICIT) evaluate_point(s, b, at, values); /* No Radau stage lies on the node. */
+    return ONE;
+}
+
+INLINE void tangent_of_internal(point *at, vec *change) { (void)at, (void)change; }
+INLINE void adjoint_of_internal(const point *at, vec *gradient, vec *multipliers) { (void)at, (void)gradient, (void)multipliers; }
+
+#endif
+
+/* The determinant changes sign only across a fold, beyond which the roots are spurious. */
+INLINE bool is_right_root(const solver *s, vec sign) { return !any(WHERE(sign == 0.0) | WHERE(sign == -s->branch)); }
+
+INLINE bool solve_point(solver *s, block *b, point *at, vec *values)
+{
+    const vec sign = correct_internal(s, b, at, values, USUAL_NEWTON.tolerance);
+    return N_INTERNAL == 0 || is_right_root(s, sign);
+}
+
+/* A row of a sparse matrix after the point's last correction, to first order. */
+INLINE vec corrected_value(pattern p, int r, const vec *jacobian, const point *at, vec value)
+{
+    UNROLL for (int e = p.internal[r]; e < p.inputs[r]; e++) value += jacobian[e] * UNKNOWN(at, correction, p.column[e]);
+    return value;
 }

@@ -1,31 +1,25 @@
 /* Results in the user's units, and the names of what made a solve fail. */
 
-static double within_bounds(const solver *s, int control, double value)
-{
-    const int limit = CONTROL_LIMIT[control], entry = N_INTERNAL + N_STATES + control;
-    if (!isfinite(value)) value = NOMINAL[entry] * SCALES[entry];
-    return limit < 0 ? value : smaller(larger(value, s->lower[limit]), s->upper[limit]);
-}
-
 static void write_report(solver *s, bool usable)
 {
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        point *at = open_point(s, b, 0, b->clock);
-        UNROLL for (int i = 0; i < N_DIFFERENTIAL; i++) at->q[i] = b->now.v[i];
-        UNROLL for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = b->now.w[i];
-        report_values(at->q, b->p, &at->clock, b->report, s->scratch.spill);
-        for (int i = 0; i < MODEL_CONTROLS && usable; i++)
-            b->plan[i] = b->report[MODEL_STATES + MODEL_ALGEBRAICS + i];
+    for (int index = 0; index < BLOCKS; index++) {
+        const block *b = &s->blocks[index];
+        job_block *out = &s->job->blocks[index];
+        point *at = &s->scratch.single.ends[0].at;
+        open_point(b, at, b->clock);
+        node_values(b, at->q);
+        report_values(at->q, b->p, &at->clock, out->report, s->scratch.spill);
+        for (int i = 0; i < MODEL_CONTROLS && usable; i++) out->plan[i] = out->report[MODEL_STATES + MODEL_ALGEBRAICS + i];
     }
-    s->reported = true;
-    s->planned |= usable;
+    s->job->reported = true;
+    s->job->planned |= usable;
 }
 
 static void name_culprit(solver *s, const char *name, int node, double amount)
 {
-    s->info.culprit = name;
-    s->info.culprit_time = AT(s, node, report[N_REPORTED]);
-    s->info.culprit_amount = amount;
+    s->job->info.culprit = name;
+    s->job->info.culprit_time = AT(s->job, node, report[N_REPORTED]);
+    s->job->info.culprit_amount = amount;
 }
 
 static void name_worst_constraint(solver *s)
@@ -48,7 +42,7 @@ static void name_largest_variable(solver *s)
 {
     double largest = 0;
     for (int c = 0; c < N_VARIABLES; c++) {
-        const int entry = c < N_DIFFERENTIAL ? c : N_INTERNAL + c;
+        const int entry = ENTRY_OF(c);
         for (int k = 0; k <= INTERVALS; k++) {
             if (fabs(AT(s, k, now.v[c])) <= largest) continue;
             largest = fabs(AT(s, k, now.v[c]));
@@ -67,22 +61,17 @@ static const char *undefined_derivative(pattern p, int row, const vec *jacobian,
 /* The name of the first value, or else derivative, that is not finite at a point; NULL if all are. */
 static const char *undefined_at(solver *s, const block *b, point *at, int lane)
 {
-    evaluate_point(s, b, at);
-    for (int r = 0; r <= N_MOVING; r++) {
-        const vec value = r <= N_DIFFERENTIAL ? at->rate[r] : at->residual[r - N_DIFFERENTIAL - 1];
-        if (!isfinite(LANE(value, lane))) return EQUATION_NAMES[r];
-    }
+    evaluate_point(s, b, at, s->scratch.values[0]);
+    for (int r = 0; r <= N_MOVING; r++)
+        if (!isfinite(LANE(s->scratch.values[0][r], lane))) return EQUATION_NAMES[r];
     const char *name = NULL;
-    for (int r = 0; r <= N_DIFFERENTIAL && !name; r++)
-        name = undefined_derivative(RATE_PATTERN, r, at->rate_jacobian, lane);
-    for (int r = 0; r < N_INTERNAL && !name; r++)
-        name = undefined_derivative(RESIDUAL_PATTERN, r, at->residual_jacobian, lane);
+    for (int r = 0; r <= N_MOVING && !name; r++) name = undefined_derivative(MODEL_PATTERN, r, at->jacobian, lane);
     return name;
 }
 
 static const char *undefined_term(solver *s, const block *b, const point *at, int lane)
 {
-    vec *values = s->scratch.term[0], *jacobian = s->scratch.term_gradient[0];
+    vec *values = s->scratch.term, *jacobian = s->scratch.single.ends[0].gradients;
     term_gradients(at->q, b->p, &at->clock, values, jacobian, s->scratch.spill);
     for (int t = 0; t < N_TERMS; t++) {
         const vec value = only(term_counts(s, b, t), values[t]), counts = truth(term_counts(s, b, t));
@@ -99,7 +88,8 @@ static bool name_undefined(solver *s)
     write_report(s, false);
     for (int k = 0; k <= INTERVALS; k++) {
         const block *b = &s->blocks[k / LANES];
-        point *at = open_point(s, b, 0, b->clock);
+        point *at = &s->scratch.single.ends[0].at;
+        open_point(b, at, b->clock);
         for (int i = 0; i < N_MOVING; i++) at->q[i] = splat(s->initial_point[i]);
         const char *name = undefined_at(s, b, at, k % LANES);
         if (!name) name = undefined_term(s, b, at, k % LANES);

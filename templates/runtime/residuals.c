@@ -1,7 +1,8 @@
-/* The residuals of the optimality conditions at the iterate, from its linear model. */
+/* The residuals of the optimality conditions at the iterate. */
 
 typedef struct {
     vec cost, infeasibility, primal, internal, least, largest, products, logs, elastic, violation;
+    vec dual, total, variable, multiplier;
 } lane_sums;
 
 INLINE void add_residual(lane_sums *sums, vec residual)
@@ -10,13 +11,12 @@ INLINE void add_residual(lane_sums *sums, vec residual)
     sums->primal = vmax(sums->primal, vabs(residual));
 }
 
-INLINE void add_constraint_residuals(const solver *s, block *b, lane_sums *sums, vec *gradient)
+INLINE void add_constraint_residuals(const solver *s, block *b, lane_sums *sums)
 {
     vec slacks = ONE;
     UNROLL for (int r = 0; r < N_ROWS; r++) {
         const vec distance = b->active[r] * row_distance(s, b, r), dual = b->now.dual[r];
         const vec gap = ROWS[r].equality ? distance : distance - b->active[r] * b->now.slack[r];
-        subtract_row(b, r, dual, gradient);
         sums->violation = vmax(sums->violation, ROWS[r].equality ? vabs(distance) : -distance);
         if (s->elasticity > 0 && !is_input_bound(r)) {
             b->row_residual[r] = gap + s->elasticity * dual;
@@ -41,61 +41,43 @@ INLINE void add_constraint_residuals(const solver *s, block *b, lane_sums *sums,
     }
 }
 
-/* Leaves the stationarity of what is free to move, and sums it up. */
-static void sum_up_stationarity(solver *s, residuals *at)
+/* The last node shares the controls of the last interval, and the initial state is given. What is
+ * left of the gradient belongs to what is free to move. */
+INLINE void add_stationarity(solver *s, block *b, lane_sums *sums)
 {
-    /* The last node shares the controls of the last interval, and the initial state is given. */
-    for (int c = N_STATES; c < N_VARIABLES; c++) {
+    for (int c = 0; c < N_STATES - N_FREE && b == s->blocks; c++) AT(s, 0, gradient[c]) = 0;
+    for (int c = N_STATES; c < N_VARIABLES && b == &s->blocks[(INTERVALS - 1) / LANES]; c++) {
         AT(s, INTERVALS - 1, gradient[c]) += AT(s, INTERVALS, gradient[c]);
         AT(s, INTERVALS, gradient[c]) = 0;
     }
-    for (int c = 0; c < N_STATES - N_FREE; c++) AT(s, 0, gradient[c]) = 0;
-
-    vec dual = ZERO, total = ZERO, variable = ZERO, multiplier = ZERO;
-    for (const block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        UNROLL for (int c = 0; c < N_VARIABLES; c++) {
-            total += b->gradient[c];
-            dual = vmax(dual, vabs(b->gradient[c]));
-            variable = vmax(variable, vabs(b->now.v[c]));
-        }
-        UNROLL for (int i = 0; i < N_STATES; i++) multiplier = vmax(multiplier, vabs(b->now.costate[i]));
-        UNROLL for (int r = 0; r < N_ROWS; r++) multiplier = vmax(multiplier, vabs(b->now.dual[r]));
+    UNROLL for (int c = 0; c < N_VARIABLES; c++) {
+        sums->total += b->gradient[c];
+        sums->dual = vmax(sums->dual, vabs(b->gradient[c]));
+        sums->variable = vmax(sums->variable, vabs(b->now.v[c]));
     }
-    at->dual = largest_lane(dual);
-    at->largest_variable = largest_lane(variable);
-    at->largest_multiplier = largest_lane(multiplier);
-    at->finite = isfinite(sum_of_lanes(total) + at->cost + at->infeasibility + at->elastic_cost);
+    UNROLL for (int i = 0; i < N_STATES; i++) sums->multiplier = vmax(sums->multiplier, vabs(b->now.costate[i]));
+    UNROLL for (int r = 0; r < N_ROWS; r++) sums->multiplier = vmax(sums->multiplier, vabs(b->now.dual[r]));
 }
 
 static void compute_residuals(solver *s)
 {
-    lane_sums sums = {ZERO, ZERO, ZERO, ZERO, splat(DBL_MAX), ZERO, ZERO, ZERO, ZERO, ZERO};
-    for (int index = 0; index < BLOCKS; index++) {
-        block *b = &s->blocks[index];
-        const block *next = index + 1 < BLOCKS ? b + 1 : b;
-        const mask real = WHERE(b->node <= (double)INTERVALS), open = WHERE(b->node < (double)INTERVALS);
-        vec gradient[N_VARIABLES];
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) gradient[c] = b->cost_gradient[c];
-        UNROLL for (int i = 0; i < N_STATES; i++) {
-            const vec costate = b->now.costate[i];
-            b->defect[i] = only(open, b->next_state[i] - from_next_node(b->now.v[i], next->now.v[i]));
-            add_residual(&sums, b->defect[i]);
-            gradient[i] -= from_previous_node(costate, index > 0 ? b[-1].now.costate[i] : ZERO);
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) gradient[c] += b->transition[i][c] * costate;
-        }
-        add_constraint_residuals(s, b, &sums, gradient);
-        UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->gradient[c] = only(real, gradient[c]);
+    lane_sums sums = {.least = splat(DBL_MAX)};
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        const mask real = WHERE(b->node <= (double)INTERVALS);
+        UNROLL for (int i = 0; i < N_STATES; i++) add_residual(&sums, b->defect[i]);
+        add_constraint_residuals(s, b, &sums);
+        add_stationarity(s, b, &sums);
         sums.cost += only(real, b->cost);
         sums.infeasibility += only(real, b->correction * b->correction);
         sums.internal = vmax(sums.internal, b->correction);
     }
 
-    residuals *at = &s->residuals;
+    kkt_residuals *at = &s->residuals;
     at->cost = sum_of_lanes(sums.cost);
     at->infeasibility = sum_of_lanes(sums.infeasibility);
     at->primal = largest_lane(sums.primal);
     for (int i = 0; i < N_STATES - N_FREE; i++) {
-        const double gap = s->initial_point[i < N_DIFFERENTIAL ? i : N_INTERNAL + i] - AT(s, 0, now.v[i]);
+        const double gap = s->initial_point[ENTRY_OF(i)] - AT(s, 0, now.v[i]);
         at->infeasibility += fabs(gap);
         at->primal = larger(at->primal, fabs(gap));
     }
@@ -106,13 +88,56 @@ static void compute_residuals(solver *s)
     at->sum_of_logs = sum_of_lanes(sums.logs);
     at->elastic_cost = 0.5 * sum_of_lanes(sums.elastic);
     at->violation = largest_lane(sums.violation);
-    sum_up_stationarity(s, at);
+    at->dual = largest_lane(sums.dual);
+    at->largest_variable = largest_lane(sums.variable);
+    at->largest_multiplier = largest_lane(sums.multiplier);
+    at->finite = isfinite(sum_of_lanes(sums.total) + at->cost + at->infeasibility + at->elastic_cost);
+}
+
+static bool integrate(solver *s)
+{
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++)
+        if (!integrate_block(s, b)) return false;
+    return true;
+}
+
+INLINE void subtract_costates(const solver *s, block *b)
+{
+    UNROLL for (int i = 0; i < N_STATES; i++)
+        b->gradient[i] -= from_previous_node(b->now.costate[i], b > s->blocks ? b[-1].now.costate[i] : ZERO);
+}
+
+/* The gradient of the Lagrangian. Where the states are condensed away, each node's part of it
+ * sets the costates of the node before, so a block is swept once for each of its nodes. */
+static void differentiate(solver *s)
+{
+    for (int k = INTERVALS; k >= 0; k--) {
+        block *b = &s->blocks[k / LANES];
+        if (CONDENSED || k % LANES == 0) differentiate_block(s, b);
+        for (int i = 0; i < N_STATES && CONDENSED && k > 0; i++) AT(s, k - 1, now.costate[i]) = AT(s, k, gradient[i]);
+        if (k % LANES == 0) subtract_costates(s, b);
+    }
+}
+
+/* Evaluates the iterate. False if that is not possible. */
+static bool evaluate(solver *s)
+{
+    s->residuals.finite = false;
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        if (!integrate_block(s, b)) return false;
+        if (CONDENSED) continue;
+        differentiate_block(s, b); /* While the block is in the cache. */
+        subtract_costates(s, b);
+    }
+    if (CONDENSED) differentiate(s);
+    compute_residuals(s);
+    return s->residuals.finite;
 }
 
 /* The scaled KKT residual for a barrier parameter; with 0, that of the problem itself. */
 static double kkt_residual(const solver *s, double barrier)
 {
-    const residuals *at = &s->residuals;
+    const kkt_residuals *at = &s->residuals;
     const double centrality = larger(at->largest_product - barrier, barrier - at->least_product);
     const double dual = at->dual / larger(1, smaller(at->largest_multiplier / LARGE_MULTIPLIER, MOST_DUAL_SCALING));
     return larger(larger(at->primal, at->internal), larger(dual, centrality));

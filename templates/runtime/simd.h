@@ -36,8 +36,6 @@
 #define OUT_OF_LINE static
 #endif
 
-/* UNROLL turns the loops over a small model's tables into straight code. UNROLL_ROW does the
- * same for one dense row, so that its sums stay in registers, and UNROLL_MOVING for a column. */
 #if defined(__clang__)
 #pragma clang diagnostic ignored "-Wpass-failed"
 #define UNROLL_FULLY _Pragma("clang loop unroll(full)")
@@ -45,22 +43,6 @@
 #define UNROLL_FULLY _Pragma("GCC unroll 24")
 #else
 #define UNROLL_FULLY
-#endif
-#if SMALL_MODEL
-#define UNROLL UNROLL_FULLY
-#else
-#define UNROLL
-#endif
-#if N_COLUMNS <= 24
-#define UNROLL_ROW UNROLL_FULLY
-#else
-#define UNROLL_ROW
-#endif
-
-#if N_COLUMNS <= 16 && N_MOVING <= 24
-#define UNROLL_MOVING UNROLL_FULLY
-#else
-#define UNROLL_MOVING
 #endif
 
 #if LANES > 1
@@ -83,8 +65,20 @@ INLINE vec vabs(vec a) { return fabs(a); }
 
 #define ZERO splat(0.0)
 #define ONE splat(1.0)
+#define EVERY_LANE WHERE(ZERO == 0.0)
 
-#if LANES == 4 && defined(__AVX__)
+#if LANES == 8 && defined(__AVX512F__)
+/* The last argument keeps the rounding mode. These spare us the large header of the intrinsics. */
+#if defined(__clang__)
+INLINE vec vmax(vec a, vec b) { return __builtin_ia32_maxpd512(a, b, 4); }
+INLINE vec vmin(vec a, vec b) { return __builtin_ia32_minpd512(a, b, 4); }
+#else
+INLINE vec vmax(vec a, vec b) { return __builtin_ia32_maxpd512_mask(a, b, a, 255, 4); }
+INLINE vec vmin(vec a, vec b) { return __builtin_ia32_minpd512_mask(a, b, a, 255, 4); }
+#endif
+typedef long long signed_lanes __attribute__((vector_size(64)));
+INLINE bool any(mask m) { return __builtin_ia32_cmpq512_mask((signed_lanes)m, (signed_lanes){0}, 4, 255) != 0; }
+#elif LANES == 4 && defined(__AVX__)
 INLINE vec vmax(vec a, vec b) { return __builtin_ia32_maxpd256(a, b); }
 INLINE vec vmin(vec a, vec b) { return __builtin_ia32_minpd256(a, b); }
 INLINE bool any(mask m) { return __builtin_ia32_movmskpd256((vec)m) != 0; }
@@ -104,34 +98,71 @@ INLINE vec only(mask m, vec a) { return choose(m, a, ZERO); }
 INLINE double larger(double a, double b) { return a > b ? a : b; }
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 
+INLINE vec lane_numbers(void)
+{
+    vec numbers = ZERO;
+    UNROLL_FULLY for (int l = 0; l < LANES; l++) LANE(numbers, l) = l;
+    return numbers;
+}
+
+/* SHUFFLE(a, b, PICK, n) takes lane l from place PICK(l, n) of a and b laid end to end. */
+#define PLACES_2(PICK, n) PICK(0, n), PICK(1, n)
+#define PLACES_4(PICK, n) PLACES_2(PICK, n), PICK(2, n), PICK(3, n)
+#define PLACES_8(PICK, n) PLACES_4(PICK, n), PICK(4, n), PICK(5, n), PICK(6, n), PICK(7, n)
+#define JOINED(a, b) a##b
+#define PLACES(lanes) JOINED(PLACES_, lanes)
+#if LANES == 1
+#define SHUFFLE(a, b, PICK, n) (PICK(0, n) == 0 ? (a) : (b))
+#elif defined(__clang__)
+#define SHUFFLE(a, b, PICK, n) __builtin_shufflevector(a, b, PLACES(LANES)(PICK, n))
+#else
+#define SHUFFLE(a, b, PICK, n) __builtin_shuffle(a, b, (mask){PLACES(LANES)(PICK, n)})
+#endif
+#define FURTHER(l, n) ((l) + (n))
+#define PARTNER(l, n) (((l) ^ (n)) % LANES)
+#define LOW_HALVES(l, n) ((l) & (n) ? LANES + (l) - (n) : (l))
+#define HIGH_HALVES(l, n) (((l) & (n) ? LANES + (l) : (l) + (n)) % (2 * LANES))
+
 INLINE double sum_of_lanes(vec a)
 {
-    double sum = LANE(a, 0);
-    for (int l = 1; l < LANES; l++) sum += LANE(a, l);
-    return sum;
+    if (LANES > 4) a += SHUFFLE(a, a, PARTNER, 4);
+    if (LANES > 2) a += SHUFFLE(a, a, PARTNER, 2);
+    if (LANES > 1) a += SHUFFLE(a, a, PARTNER, 1);
+    return LANE(a, 0);
 }
 
 INLINE double largest_lane(vec a)
 {
-    double largest = LANE(a, 0);
-    for (int l = 1; l < LANES; l++) largest = larger(largest, LANE(a, l));
-    return largest;
+    if (LANES > 4) a = vmax(a, SHUFFLE(a, a, PARTNER, 4));
+    if (LANES > 2) a = vmax(a, SHUFFLE(a, a, PARTNER, 2));
+    if (LANES > 1) a = vmax(a, SHUFFLE(a, a, PARTNER, 1));
+    return LANE(a, 0);
+}
+
+#define SWAP_HALVES(rows, n)                                                                       \
+    UNROLL_FULLY for (int l = 0; l + (n) < LANES; l++) {                                           \
+        if (l & (n)) continue;                                                                     \
+        const vec low = SHUFFLE(rows[l], rows[l + (n)], LOW_HALVES, n);                            \
+        rows[l + (n)] = SHUFFLE(rows[l], rows[l + (n)], HIGH_HALVES, n);                           \
+        rows[l] = low;                                                                             \
+    }
+
+/* Of LANES vecs, as a square matrix. */
+INLINE void transpose(vec *rows)
+{
+    SWAP_HALVES(rows, 1)
+    SWAP_HALVES(rows, 2)
+    SWAP_HALVES(rows, 4)
 }
 
 /* The values one node later, given the block that follows. */
-INLINE vec from_next_node(vec a, vec following)
-{
-    vec shifted = a;
-    UNROLL_FULLY for (int l = 0; l < LANES - 1; l++) LANE(shifted, l) = LANE(a, l + 1);
-    LANE(shifted, LANES - 1) = LANE(following, 0);
-    return shifted;
-}
+INLINE vec from_next_node(vec a, vec following) { return SHUFFLE(a, following, FURTHER, 1); }
 
 /* The values one node earlier, given the block that precedes. */
-INLINE vec from_previous_node(vec a, vec preceding)
+INLINE vec from_previous_node(vec a, vec preceding) { return SHUFFLE(preceding, a, FURTHER, LANES - 1); }
+
+/* Moves `count` vecs one node earlier, in some lanes. */
+INLINE void shift_lanes(mask lanes, int count, vec *own, const vec *following)
 {
-    vec shifted = a;
-    UNROLL_FULLY for (int l = 1; l < LANES; l++) LANE(shifted, l) = LANE(a, l - 1);
-    LANE(shifted, 0) = LANE(preceding, LANES - 1);
-    return shifted;
+    for (int i = 0; i < count; i++) own[i] = choose(lanes, from_next_node(own[i], following[i]), own[i]);
 }

@@ -1,19 +1,51 @@
-/* The memory of a solver. Everything but the user's data and the report is scaled.
+/* The memory of one formulation. Everything in it is scaled.
  *
  * The stage variables of a node are its differential variables, its held values and its
  * controls. A point adds the internal variables: (differential, internal, held, controls).
- * Sensitivities have a column for each stage variable, and a last one for the Newton correction
- * that the internal variables have just received. */
+ * Its differential and internal variables are the moving ones. */
 
-#define BLOCKS (INTERVALS / LANES + 1)
-#define CORRECTION N_VARIABLES
+/* The unknowns of a point are what Newton's method solves for there. */
+#define FIRST_UNKNOWN (!IMPLICIT * N_DIFFERENTIAL)
+#define N_UNKNOWNS (N_MOVING - FIRST_UNKNOWN)
+#define UNKNOWN(at, member, moving) (at)->member[(moving) - FIRST_UNKNOWN]
 
-/* The value at node k of a `vec` member of the blocks. */
-#define AT(s, k, member) LANE((s)->blocks[(k) / LANES].member, (k) % LANES)
+#define ENTRY_OF(variable) ((variable) < N_DIFFERENTIAL ? (variable) : N_INTERNAL + (variable))
+#define COST_ROW N_MOVING /* The model's rows are the rates, the residuals and the running cost. */
+#define POOL_STEPS (WIDEST_POOL_STEPS * (8 / LANES))
+
+/* The model at one integrator stage, from before the last Newton correction. */
+typedef struct {
+    vec q[N_POINT], clock;
+    vec jacobian[SIZE(MODEL_NONZEROS)];
+    vec multipliers[N_MOVING + 1]; /* Of the model's rows in the Lagrangian. */
+    vec w[SIZE(N_UNKNOWNS)], correction[SIZE(N_UNKNOWNS)];
+    vec base[SIZE(N_UNKNOWNS)], step[SIZE(N_UNKNOWNS)]; /* Of w, in the line search. */
+#if ALONG_COLUMNS
+    vec hessian[SIZE(MODEL_HESSIAN_NONZEROS)];
+#endif
+#if N_INTERNAL > 0
+    vec factors[INTERNAL_LU_NONZEROS]; /* Of the residuals' Jacobian in the internal variables. */
+#endif
+} point;
+
+/* One integrator step of LANES intervals. Those that need fewer steps have the length 0. */
+typedef struct {
+    vec start, length;
+    point stages[STAGES];
+#if IMPLICIT
+    vec factors[STEP_LU_NONZEROS * STAGES * STAGES];
+#endif
+} mesh_step;
+
+/* The costs and limited quantities at a node, or where its interval closes. */
+typedef struct {
+    point at;
+    vec gradients[SIZE(TERM_NONZEROS)], hessian[SIZE(TERM_HESSIAN_NONZEROS)];
+    vec multipliers[SIZE(N_TERMS)];
+} node_point;
 
 typedef struct {
     vec v[N_VARIABLES];
-    vec w[SIZE(N_UNKNOWNS)]; /* Within the interval; the node's internal variables come first. */
     vec slack[SIZE(N_ROWS)];
     vec costate[N_STATES]; /* The multipliers of the step to the next node. */
     vec dual[SIZE(N_ROWS)];
@@ -21,48 +53,73 @@ typedef struct {
 
 /* LANES consecutive nodes. Lanes past the last node repeat it, and count for nothing. */
 typedef struct {
+    int first_step, steps; /* Its share of the pool. */
+    bool has_matrices;     /* Whether the Newton matrices are those of the last evaluation. */
     vec node, clock, length;
+    vec default_steps, default_ratio, default_share; /* See mesh_info; the share of the first. */
     vec p[N_PARAMETERS];
     iterate now, base, step;
-    vec active[SIZE(N_ROWS)]; /* 1 where a row counts, else 0. */
+    vec unfollowed[N_VARIABLES]; /* How far `now.v` has moved without the unknowns. */
+    vec active[SIZE(N_ROWS)];    /* 1 where a row counts, else 0. */
 
-    /* The model around `now`, with the unknowns w eliminated. */
-    vec next_state[N_STATES], transition[N_STATES][N_VARIABLES];
-    vec cost, cost_gradient[N_VARIABLES];
-    vec general[SIZE(N_GENERAL)], general_jacobian[SIZE(N_GENERAL)][N_VARIABLES];
-    vec hessian[N_VARIABLES][N_VARIABLES]; /* Of the Lagrangian; the upper triangle. */
-    vec w_sensitivity[SIZE(N_UNKNOWNS)][N_VARIABLES];
-    vec correction; /* The size of the last Newton step on w. */
+    /* The last evaluation. */
+    node_point ends[1 + HAS_CLOSING_POINT];
+    vec cost, general[SIZE(N_GENERAL)], general_jacobian[SIZE(N_GENERAL)][N_VARIABLES];
+    vec correction; /* The size of the last Newton step on the unknowns. */
 
     /* The residuals of the optimality conditions. */
     vec defect[N_STATES], gradient[N_VARIABLES], row_residual[SIZE(N_ROWS)];
-
-    vec report[N_REPORTED + 1];        /* The last row is the time. */
-    vec plan[SIZE(MODEL_CONTROLS)];    /* The controls of the last usable solution. */
 } block;
 
-/* The model's equations at one integrator stage. */
-typedef struct {
-    vec q[N_POINT], clock;
-    vec rate[N_DIFFERENTIAL + 1]; /* The running cost comes last. */
-    vec residual[SIZE(N_INTERNAL)];
-    vec rate_jacobian[SIZE(RATE_NONZEROS)];
-    vec residual_jacobian[SIZE(RESIDUAL_NONZEROS)];            /* Except in the internal variables. */
-    vec internal_jacobian[SIZE(N_INTERNAL * N_INTERNAL)];      /* In those: dense, then factored. */
-} point;
+/* Sensitivities have a row for each entry of a point. For a small model, a row has a vec for each
+ * column, and LANES intervals go at once. For a large one the lanes run ALONG_COLUMNS, one interval
+ * at a time, so that its matrices stay in the cache. */
+#define VECS(n) (((n) + 7) / 8 * (8 / LANES))
+#define WIDTH (ALONG_COLUMNS ? VECS(N_COLUMNS) : N_COLUMNS)
+#define SLOTS (IMPLICIT ? STAGES : 2) /* All stages of a step; or a stage and the next. */
 
 /* Shared by all blocks; kept here because it can be too large for a stack. */
 typedef struct {
-    point points[N_POINTS];
-    vec sensitivity[(N_POINTS + 1) * N_MOVING][N_COLUMNS]; /* A stage also fills in the next. */
-    vec term[2][SIZE(N_TERMS)], term_gradient[2][SIZE(TERM_NONZEROS)]; /* Opening and closing. */
-    vec end[N_DIFFERENTIAL + 1][N_COLUMNS]; /* The differential variables, then the cost. */
-    vec point_hessian[SIZE(HESSIAN_NONZEROS)];
-    vec product[N_POINT][N_COLUMNS], hessian[N_VARIABLES][N_COLUMNS];
-    vec factors[SIZE(N_FACTORS)];
+    vec values[STAGES][N_MOVING + 1], right[N_MOVING * STAGES];
+    vec term[SIZE(N_TERMS)], point_hessian[SIZE(MODEL_HESSIAN_NONZEROS)];
     vec spill[SIZE(N_SPILLED)];
-    block single; /* One node in every lane, for work that goes node by node. */
-} scratch;
+    vec sensitivity[N_POINT][SLOTS][WIDTH], product[N_POINT][WIDTH];
+    vec start[N_DIFFERENTIAL][WIDTH], end[N_DIFFERENTIAL][WIDTH], gradient[WIDTH];
+#if !ALONG_COLUMNS
+    vec hessian[WIDTH][WIDTH];
+#endif
+    mesh_step step; /* For steps that belong to no mesh. */
+    block single;   /* One node in every lane, for work that goes node by node. */
+#if N_RELAXING > 0
+    vec relaxation[RELAXATION_NONZEROS];
+    double directions[N_DIFFERENTIAL][N_INTERNAL], improved[N_DIFFERENTIAL][N_INTERNAL];
+    double matrix[N_INTERNAL * N_INTERNAL];
+#endif
+} scratch_memory;
+
+/* The derivatives of the next node's states and the Hessian of the Lagrangian, in its lower
+ * triangle, with the unknowns eliminated. */
+#define ROW_VECS VECS(N_VARIABLES)
+#define ENTRY(row, c) ((double *)(row))[c]
+#if SMALL_MODEL
+typedef struct {
+    vec transition[N_STATES][N_VARIABLES], hessian[N_VARIABLES][N_VARIABLES];
+} stage_matrices[BLOCKS];
+#define MATRIX_AT(s, k, matrix, i, c) LANE((s)->matrices[(unsigned)(k) / LANES].matrix[i][c], (unsigned)(k) % LANES)
+#elif !CONDENSED
+typedef struct {
+    vec transition[N_VARIABLES][ROW_VECS]; /* The last node also takes over the controls. */
+    vec hessian[ROW_VECS * LANES][ROW_VECS];
+} stage_matrices[INTERVALS + 1];
+#define MATRIX_AT(s, k, matrix, i, c) ENTRY((s)->matrices[k].matrix[i], c)
+#else
+/* The columns are the step that only closes the defects, the free parameters and all controls. */
+typedef struct {
+    vec nodes[INTERVALS + 1][N_VARIABLES][WIDTH]; /* The derivatives of the stage variables. */
+    vec hessian[WIDTH * LANES][WIDTH];
+    double open_share; /* Of the defects in the first column, that steps have not closed since. */
+} stage_matrices;
+#endif
 
 /* How far `now` is from optimal. */
 typedef struct {
@@ -75,42 +132,27 @@ typedef struct {
     double violation;     /* The largest amount by which a row is broken. */
     double largest_variable, largest_multiplier;
     bool finite;
-} residuals;
-
-typedef struct API(solver) solver;
-typedef API(status) status;
+} kkt_residuals;
 
 #include BACKEND_HEADER
 
-struct API(solver) {
-    uint64_t magic; /* Marks a live handle of this very solver. */
+typedef struct {
+    job *job;
 
-    /* The user's data, in the user's units. Parameters live in the blocks. */
-    double initial[MODEL_STATES], previous[SIZE(MODEL_CONTROLS)], start_time;
-    bool initial_given[MODEL_STATES], previous_known[SIZE(MODEL_CONTROLS)];
-    bool parameter_finite[SIZE(MODEL_PARAMETERS)];
-    double lower[SIZE(MODEL_LIMITS)], upper[SIZE(MODEL_LIMITS)];
-    int max_iterations;
-    double time_limit;
-    API(trace) *trace;
-    void *trace_context;
-
-    /* Derived from it when a solve begins. */
+    /* Derived from the job when a solve begins. */
     double initial_point[N_POINT]; /* The consistent point at node 0. */
     double bound[SIZE(N_ROWS)];
     double inequalities; /* How many count, over all nodes. */
-    double branch;       /* The sign of det(internal_jacobian) on the right branch, or 0. */
+    double branch;       /* The sign of the internal equations' determinant at the right root, or 0. */
 
     double cost_weight; /* 1, or 0 while only feasibility is sought. */
     double elasticity;  /* Above 0, a row may be broken at a quadratic price. */
-    double newton_tolerance; /* Unknowns are corrected again while their step is above this. */
-    residuals residuals;
+    kkt_residuals residuals;
+    bool warm, prepared;
 
-    bool warm, reported, planned, prepared;
-    double began, preparation;
-    API(info) info;
-
-    backend backend;
-    scratch scratch;
+    backend_memory backend;
+    scratch_memory scratch;
+    stage_matrices matrices;
     block blocks[BLOCKS];
-};
+    mesh_step pool[POOL_STEPS];
+} solver;

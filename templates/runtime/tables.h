@@ -3,10 +3,27 @@
 #define SIZE(n) ((n) > 0 ? (n) : 1)
 
 /* A sparse matrix whose columns are the entries of a point. Row r holds the nonzeros from
- * start[r]; those of moving variables come first, and those of inputs from split[r]. */
+ * start[r]: those of differential variables, from internal[r] those of internal ones, and from
+ * inputs[r] those of held values and controls. */
 typedef struct {
-    const int *start, *split, *column;
+    const int *start, *internal, *inputs, *column;
 } pattern;
+
+/* The factors L U of a sparse matrix, in an order of elimination that the build chose.
+ * Row r holds L from start[r], the pivot at diagonal[r], and U up to end[r]. */
+typedef struct {
+    int n, nonzeros;
+    const int *order, *start, *diagonal, *end, *column;
+    const int *target; /* The entry that each product of the elimination changes, in their order. */
+    const int *place;  /* Where each nonzero of the model's Jacobian goes. */
+    const double *least_pivot; /* For each row, over the entries beside it; 0 if it cannot vanish. */
+} lu_pattern;
+
+/* From the interval `first` on, each takes `steps` steps, whose lengths grow by `ratio`. */
+typedef struct {
+    int first, steps;
+    double ratio;
+} mesh_info;
 
 /* A cost or a limited quantity that counts at the nodes first to last. */
 typedef struct {
@@ -25,3 +42,11 @@ typedef struct {
     bool equality, at_close;
     double sign, bound, scale;
 } row_info;
+
+/* How Newton's method runs. */
+typedef struct {
+    double tolerance; /* A step below this is the last. */
+    int most_steps;
+    bool chord;    /* Keep the factors for as long as the steps shrink quickly. */
+    bool factored; /* And start from those that are there. */
+} newton_settings;

@@ -2,7 +2,7 @@
 
 INLINE mask between_nodes(const solver *s, const block *b, int first, int last, int move_of)
 {
-    if (move_of >= 0 && !s->previous_known[move_of]) first = 1;
+    if (move_of >= 0 && !s->job->previous_known[move_of]) first = 1;
     return WHERE(b->node >= (double)first) & WHERE(b->node <= (double)last);
 }
 
@@ -12,46 +12,50 @@ INLINE mask term_counts(const solver *s, const block *b, int t)
 }
 
 /* A term may be NaN where it does not count, so it is selected and never multiplied by zero. */
-INLINE void evaluate_terms(solver *s, block *b, int index, bool closing)
+INLINE void evaluate_terms(solver *s, block *b, bool closing)
 {
     if (N_TERMS == 0) return;
-    const point *at = &s->scratch.points[index];
-    vec *values = s->scratch.term[closing], *jacobian = s->scratch.term_gradient[closing];
-    term_gradients(at->q, b->p, &at->clock, values, jacobian, s->scratch.spill);
+    const pattern p = TERM_PATTERN;
+    node_point *end = &b->ends[closing];
+    term_gradients(end->at.q, b->p, &end->at.clock, s->scratch.term, end->gradients, s->scratch.spill);
     UNROLL for (int t = 0; t < N_TERMS; t++) {
+        const mask counts = TERMS[t].at_close == closing ? term_counts(s, b, t) : WHERE(ZERO != 0.0);
+        UNROLL for (int e = p.start[t]; e < p.start[t + 1]; e++) end->gradients[e] = only(counts, end->gradients[e]);
         if (TERMS[t].at_close != closing) continue;
-        vec row[N_COLUMNS];
-        const mask counts = term_counts(s, b, t);
-        chain_row(TERM_PATTERN, t, jacobian, sensitivities_of(s, index), row);
-        const vec value = only(counts, values[t] + row[CORRECTION]);
-        if (t < N_COSTS) {
+        const vec value = only(counts, corrected_value(p, t, end->gradients, &end->at, s->scratch.term[t]));
+        if (t < N_COSTS)
             b->cost += value;
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++) b->cost_gradient[c] += only(counts, row[c]);
-        } else {
+        else
             b->general[t - N_COSTS] = value;
-            UNROLL_ROW for (int c = 0; c < N_VARIABLES; c++)
-                b->general_jacobian[t - N_COSTS][c] = only(counts, row[c]);
-        }
     }
 }
 
-/* Adds the terms' share of the Lagrangian's curvature, and of its gradient at the point. */
-INLINE void adjoint_of_terms(solver *s, const block *b, int index, bool closing, vec *gradient)
+/* Adds the terms' share of the Lagrangian's gradient at the point, and keeps their multipliers. */
+INLINE void adjoint_of_terms(const solver *s, block *b, bool closing, vec *gradient)
 {
-    if (N_TERMS == 0) return;
-    const point *at = &s->scratch.points[index];
-    vec weights[SIZE(N_TERMS)];
+    const pattern p = TERM_PATTERN;
+    node_point *end = &b->ends[closing];
     UNROLL for (int t = 0; t < N_TERMS; t++)
-        weights[t] = t < N_COSTS && !closing ? only(term_counts(s, b, t), splat(s->cost_weight)) : ZERO;
+        end->multipliers[t] = t < N_COSTS && !closing ? only(term_counts(s, b, t), splat(s->cost_weight)) : ZERO;
     UNROLL for (int r = 0; r < N_ROWS; r++)
         if (ROWS[r].source >= N_VARIABLES && ROWS[r].at_close == closing)
-            weights[N_COSTS + ROWS[r].source - N_VARIABLES] -= ROWS[r].sign * b->now.dual[r];
-    UNROLL for (int t = 0; t < N_TERMS; t++) {
-        UNROLL for (int e = TERM_PATTERN.start[t]; e < TERM_PATTERN.split[t]; e++)
-            gradient[TERM_PATTERN.column[e]] +=
-                only(WHERE(weights[t] != 0.0), weights[t] * s->scratch.term_gradient[closing][e]);
+            end->multipliers[N_COSTS + ROWS[r].source - N_VARIABLES] -= ROWS[r].sign * b->now.dual[r];
+    UNROLL for (int t = 0; t < N_TERMS; t++)
+        if (TERMS[t].at_close == closing)
+            add_weighted_row(p, p.start[t], p.start[t + 1], end->gradients, end->multipliers[t], gradient);
+}
+
+/* The gradients of the quantities that are limited at the node, in its stage variables. */
+static void differentiate_general(block *b)
+{
+    const pattern p = TERM_PATTERN;
+    const node_point *node = &b->ends[0];
+    UNROLL_COLUMNS for (int t = N_COSTS; t < N_TERMS; t++) {
+        if (TERMS[t].at_close) continue;
+        vec gradient[N_POINT], multipliers[N_MOVING];
+        UNROLL for (int i = 0; i < N_POINT; i++) gradient[i] = ZERO;
+        add_weighted_row(p, p.start[t], p.start[t + 1], node->gradients, ONE, gradient);
+        if (p.internal[t] < p.inputs[t]) adjoint_of_internal(&node->at, gradient, multipliers);
+        UNROLL for (int c = 0; c < N_VARIABLES; c++) b->general_jacobian[t - N_COSTS][c] = gradient[ENTRY_OF(c)];
     }
-    term_hessian(at->q, b->p, &at->clock, weights, s->scratch.point_hessian, s->scratch.spill);
-    add_congruence(TERM_HESSIAN_PATTERN, s->scratch.point_hessian, sensitivities_of(s, index),
-                   s->scratch.product, s->scratch.hessian);
 }

@@ -2,9 +2,9 @@
 
 OUT_OF_LINE void call_trace(const solver *s, double barrier, double step, double regularization)
 {
-    const residuals *at = &s->residuals;
+    const kkt_residuals *at = &s->residuals;
     const API(iteration) row = {
-        .iteration = s->info.iterations,
+        .iteration = s->job->info.iterations,
         .restoring = s->elasticity > 0,
         .objective = at->finite ? at->cost * COST_SCALE : NAN,
         .primal_residual = at->finite ? larger(at->primal, at->internal) : NAN,
@@ -13,10 +13,10 @@ OUT_OF_LINE void call_trace(const solver *s, double barrier, double step, double
         .step = step,
         .regularization = regularization,
     };
-    s->trace(&row, s->trace_context);
+    s->job->trace(&row, s->job->trace_context);
 }
 
 INLINE void trace_iteration(const solver *s, double barrier, double step, double regularization)
 {
-    if (s->trace) call_trace(s, barrier, step, regularization);
+    if (s->job->trace) call_trace(s, barrier, step, regularization);
 }

@@ -13,7 +13,11 @@ OUT_OF_LINE vec each_lane2(double (*f)(double, double), vec a, vec b)
     EACH_LANE(f(LANE(a, l), LANE(b, l)));
 }
 
-#if LANES == 4 && defined(__AVX__)
+#if LANES == 8 && defined(__AVX512F__) && defined(__clang__)
+INLINE vec vsqrt(vec a) { return __builtin_ia32_sqrtpd512(a, 4); }
+#elif LANES == 8 && defined(__AVX512F__)
+INLINE vec vsqrt(vec a) { return __builtin_ia32_sqrtpd512_mask(a, a, 255, 4); }
+#elif LANES == 4 && defined(__AVX__)
 INLINE vec vsqrt(vec a) { return __builtin_ia32_sqrtpd256(a); }
 #else
 INLINE vec vsqrt(vec a) { EACH_LANE(sqrt(LANE(a, l))); }

@@ -31,7 +31,9 @@ def relaxing(rate):
 def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
     problem = relaxing(50)
     stages, _ = formulate(problem.freeze(), Options())
-    assert stages.discretization.steps > stages.discretization.late_steps >= 50 / 20 / 2.78
+    assert (
+        stages.discretization.mesh.most_steps > stages.discretization.late_steps >= 50 / 20 / 2.78
+    )
     reference = codegen.build(problem, "lifted", "ipopt").solve()
     assert codegen.replay(problem, reference).state_error < 5e-3
     for backend in ("embedded", "acados"):

@@ -22,6 +22,7 @@ _RENDERED = ("CMakeLists.txt", "ocp.h")
 
 class Acados(Backend):
     name = "acados"
+    uniform_steps = True
 
     def emit(
         self, stages: StageProblem, name: SolverName, home: Path | None, scratch: Path

@@ -97,8 +97,8 @@ class Ocp(Shape):
 
     def _explicit_end(self, node: _Node, kind: Any) -> Any:
         """(differential, cost, clock) where the interval ends."""
-        steps, p = self.stages.discretization.steps, node.p
-        lengths = self.stages.step_lengths(p["clock"], p["length"])
+        steps, p = self.stages.discretization.mesh.most_steps, node.p
+        lengths = [p["length"] / steps] * steps
         return self._step(kind).fold(steps)(
             ca.vertcat(node.differential, node.spent, p["clock"]),
             ca.reshape(ca.vertcat(*node.anchors[: 4 * steps]), -1, steps),

@@ -51,7 +51,11 @@ class Shape:
     def n_points(self) -> int:
         """At how many points of an interval the internal variables are parameters."""
         stages = self.stages
-        return 1 if self.implicit else 4 * stages.discretization.steps + stages.has_closing_point
+        return (
+            1
+            if self.implicit
+            else 4 * stages.discretization.mesh.most_steps + stages.has_closing_point
+        )
 
     @property
     def general(self) -> list[Limit]:
@@ -81,7 +85,7 @@ class Shape:
 
         return {
             "intervals": last,
-            "radau": [stages.discretization.tableau.stages, stages.discretization.steps]
+            "radau": [stages.discretization.tableau.stages, stages.discretization.mesh.most_steps]
             if self.implicit
             else None,
             "given": list(range(len(stages.model.free), self.n_states)),

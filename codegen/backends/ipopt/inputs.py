@@ -28,9 +28,8 @@ class Inputs:
 
     @property
     def interval_data(self) -> tuple[Array, Array, Array]:
-        """The parameters, clock and length of each interval; the last node's has length zero."""
-        grid = self.stages.model.grid
-        return self.parameters, grid[None], np.append(np.diff(grid), 0)[None]
+        """The parameters, clock and step lengths of each node."""
+        return self.parameters, self.stages.model.grid[None], self.stages.step_lengths
 
     def bounds_at(self, limit: Limit, node: int) -> tuple[float, float]:
         if node == 0 and limit.move_of is not None and not self.known[limit.move_of]:
@@ -81,7 +80,10 @@ class Preparer:
         given = [index in request.initial for index in range(len(model.states))]
         values = np.array([request.initial.get(index, 0.0) for index in range(len(given))])
         x, y, further, initial = (
-            part.full().ravel() for part in stages.units.start(values, ca.DM(given), table[:, 0])
+            part.full().ravel()
+            for part in stages.units.start(
+                values, ca.DM(given), stages.guess.algebraics, table[:, 0]
+            )
         )
         constant = np.append(further, request.start_time)
         parameters = np.vstack([table, np.tile(constant[:, None], self._nodes)])
@@ -149,10 +151,10 @@ class Preparer:
         except SimulationError:
             return points
         path = path.select(slice(1, None, 2))
-        x, y, _, _ = stages.units.start.map(len(path.times))(path.states, 1, table[:, 0])
+        x, y, _, _ = stages.units.start.map(len(path.times))(
+            path.states, 1, path.algebraics, table[:, 0]
+        )
         moving = np.vstack([x.full(), y.full().reshape(-1, len(path.times))])
-        first = stages.n_differential + stages.manifold.n_fast
-        moving[first:] = path.algebraics / stages.units.scales[first : stages.n_moving, None]
         simulated = points.copy()
         simulated[: stages.n_moving, 1:] = [
             np.interp(times[0, 1:], path.times, row) for row in moving

@@ -42,7 +42,7 @@ def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Nlp:
     helpers = ca.MX.sym("helpers", *used.shape)
     known = ca.MX.sym("known", len(model.controls))
     # The last node is an interval of length zero, of which only the first point counts.
-    data = [parameters, ca.DM(model.grid).T, ca.DM(np.append(np.diff(model.grid), 0)).T]
+    data = [parameters, ca.DM(model.grid).T, ca.DM(stages.step_lengths)]
     if nested:
         table = ca.vertcat(table, _nested_unknowns(interval, stages, table, helpers, data))
 
@@ -107,7 +107,7 @@ def _term_blocks(
 
     def value(term: Term) -> ca.SX:
         point = interval.closing if term.at_close else interval.opening
-        clock = stages.clock + (interval.arguments[4] if term.at_close else 0)
+        clock = stages.clock + (ca.sum1(interval.arguments[4]) if term.at_close else 0)
         return stages.function(term.expression)(point, stages.parameters, clock)
 
     costs: dict[range, ca.SX] = defaultdict(lambda: ca.SX(0))

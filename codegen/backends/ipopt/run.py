@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -10,7 +11,7 @@ import numpy as np
 from codegen.backends.exchange import Iteration, Status
 from codegen.backends.ipopt.inputs import Inputs
 from codegen.backends.ipopt.nlp import formulate
-from codegen.numerics.arrays import Array
+from codegen.numerics.arrays import Array, evaluate_columns
 from codegen.numerics.ipopt import make_ipopt, run_ipopt
 from codegen.transcription.interval import Interval
 from codegen.transcription.stages import StageProblem
@@ -82,11 +83,10 @@ class Runner:
         """`iterations` and `seconds` are what is left of the caller's budget."""
         program, data = self.program, inputs.interval_data
         helpers = guess.unknowns
-        jacobians = self._interval.linearize(guess.variables, guess.unknowns, *data)[1]
         # At a start where the gap has not opened yet, neither branch is the wrong one.
-        keeps_branch = self._on_branch(jacobians[:1])[:, :1].all()
+        keeps_branch = self._on_branch(guess.variables, guess.unknowns, *data)[:1, :1].all()
         if not self._nested:
-            sizes = np.abs(jacobians).max(axis=2, initial=0.0).T
+            sizes = self._interval.row_sizes(guess.variables, guess.unknowns, *data)
             helpers = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
         lower, upper = inputs.variable_bounds
         limits = np.array([inputs.bounds_at(*row) for row in program.rows]).reshape(-1, 2)
@@ -115,9 +115,12 @@ class Runner:
             status = Status.BUDGET_SPENT
         if status == Status.OK and not internal <= _ALLOWED_RESIDUAL:
             status = Status.NOT_CONVERGED
-        if status == Status.OK and keeps_branch:
-            jacobians = self._interval.linearize(variables, unknowns, *data)[1]
-            status = status if self._on_branch(jacobians).all() else Status.NOT_CONVERGED
+        if (
+            status == Status.OK
+            and keeps_branch
+            and not self._on_branch(variables, unknowns, *data).all()
+        ):
+            status = Status.NOT_CONVERGED
         history = stats.get("iterations") or {"inf_pr": [np.nan], "inf_du": [np.nan]}
         # IPOPT's own value belongs to relaxed bounds, which shows where a slack has a high price.
         objective = float(self._plain.get_function("nlp_f")(found["x"], p))
@@ -140,16 +143,23 @@ class Runner:
         scale = self._stages.units.cost_scale
         return [Iteration(k, False, cost * scale, *rest) for k, (cost, *rest) in enumerate(rows)]
 
-    def _on_branch(self, jacobians: Array) -> np.ndarray:
+    def _on_branch(self, *arguments: Array) -> np.ndarray:
         """For each (interval, stage), whether the internal variables are on their usual branch.
 
         The determinant changes its sign between that and the next root, which is spurious.
         """
-        stages = self._stages
-        internal = np.flatnonzero(np.array(self._interval.sources) >= stages.n_differential)
-        places = internal.reshape(-1 if internal.size else 0, stages.n_internal)
-        signs, _ = np.linalg.slogdet(jacobians[:, places[:, :, None], places[:, None, :]])
-        return signs == stages.manifold.branch
+        signs = [
+            np.linalg.slogdet(block)[0] for block in evaluate_columns(self._blocks, *arguments)
+        ]
+        return np.array(signs).T == self._stages.manifold.branch if signs else np.ones((1, 1), bool)
+
+    @cached_property
+    def _blocks(self) -> ca.Function:
+        """The Jacobian of each stage's internal equations."""
+        interval, stages = self._interval, self._stages
+        internal = np.flatnonzero(np.array(interval.sources) >= stages.n_differential)
+        places = internal.reshape(-1 if internal.size else 0, stages.n_internal).tolist()
+        return interval.function(*(interval.jacobian[own, own] for own in places))
 
     def _options(self, changes: dict[str, Any]) -> dict[str, Any]:
         patience = {"ipopt.max_iter": _PATIENCE[self._nested]}

@@ -1,0 +1,79 @@
+"""An upper bound on the memory of a handle, for any back end and lane count. The C asserts it.
+
+The names are those of the structures in templates/runtime/solver.h, and all count vecs.
+"""
+
+from collections import defaultdict
+
+from codegen.support.errors import InputError
+from codegen.transcription.work import WIDEST_LANES
+
+MAX_WORKSPACE_BYTES = 2**31 - 2**27  # Static data must stay below 2 GiB.
+_VEC_BYTES = 8 * WIDEST_LANES
+_SCALARS = 64  # Room for the single numbers and the padding of a structure.
+
+
+def workspace_bytes(model: dict[str, int], formulations: list[dict[str, int]]) -> int:
+    n = _at_least_one(model)
+    blocks = model["INTERVALS"] // WIDEST_LANES + 1
+    job = blocks * (n["MODEL_PARAMETERS"] + n["N_REPORTED"] + 1 + n["MODEL_CONTROLS"])
+    job += _SCALARS + sum(size for name, size in n.items() if name.startswith("MODEL")) // 3
+    total = _VEC_BYTES * (job + sum(_solver(model | sizes, blocks) for sizes in formulations))
+    if total > MAX_WORKSPACE_BYTES:
+        raise InputError(
+            f"This solver would need {total / 2**30:.1f} GiB of memory, and the limit is "
+            f"{MAX_WORKSPACE_BYTES / 2**30:.1f} GiB. Use fewer intervals or a smaller model."
+        )
+    return total
+
+
+def step_bytes(sizes: dict[str, int]) -> int:
+    return _VEC_BYTES * _mesh_step(sizes)
+
+
+def _at_least_one(sizes: dict[str, int]) -> dict[str, int]:
+    return defaultdict(lambda: 1, {name: max(size, 1) for name, size in sizes.items()})
+
+
+def _vecs(count: int) -> int:
+    return -(-count // WIDEST_LANES)
+
+
+def _point(sizes: dict[str, int]) -> int:
+    n = _at_least_one(sizes)
+    unknowns = n["N_MOVING"] if sizes["IMPLICIT"] else n["N_INTERNAL"]
+    stored = n["MODEL_HESSIAN_NONZEROS"] * sizes["ALONG_COLUMNS"] + sizes.get(
+        "INTERNAL_LU_NONZEROS", 0
+    )
+    return n["N_POINT"] + n["MODEL_NONZEROS"] + n["N_MOVING"] + 2 + 4 * unknowns + stored
+
+
+def _mesh_step(sizes: dict[str, int]) -> int:
+    stages = sizes["STAGES"]
+    return 2 + stages * _point(sizes) + stages**2 * sizes.get("STEP_LU_NONZEROS", 0)
+
+
+def _solver(sizes: dict[str, int], blocks: int) -> int:
+    n = _at_least_one(sizes)
+    nv, nx, nr, general = n["N_VARIABLES"], n["N_STATES"], n["N_ROWS"], n["N_GENERAL"]
+    node_point = _point(sizes) + n["TERM_NONZEROS"] + n["TERM_HESSIAN_NONZEROS"] + n["N_TERMS"]
+    block = 11 + n["N_PARAMETERS"] + 3 * (nv + nx + 2 * nr) + 2 * (nv + nr) + nx
+    block += (1 + sizes["HAS_CLOSING_POINT"]) * node_point + general * (nv + 1)
+    barrier_block = 2 * nv + general + 2 * nr
+
+    width = _vecs(n["N_COLUMNS"]) if sizes["ALONG_COLUMNS"] else n["N_COLUMNS"]
+    scratch = 2 * n["STAGES"] * (n["N_MOVING"] + 1) + n["N_TERMS"] + n["MODEL_HESSIAN_NONZEROS"]
+    scratch += n["N_SPILLED"] + width * (4 * n["N_POINT"] + 2 * nx + 1 + width)
+    scratch += _mesh_step(sizes) + block + n["RELAXATION_NONZEROS"]
+    scratch += _vecs(2 * n["N_MOVING"] * n["N_INTERNAL"]) + 3
+
+    nodes, row = sizes["INTERVALS"] + 1, _vecs(nv)
+    if sizes["CONDENSED"]:
+        newton = nodes * nv * width + 2 * WIDEST_LANES * width**2
+    elif sizes["SMALL_MODEL"]:
+        newton = blocks * (nx + nv) * nv + _vecs(nodes * nv * (nv + 1)) + nv**2
+    else:
+        newton = nodes * row * (nv + 1 + 2 * WIDEST_LANES * row) + WIDEST_LANES * row**2
+    pool = sizes["WIDEST_POOL_STEPS"] * _mesh_step(sizes)
+    scalars = _SCALARS + _vecs(n["N_POINT"] + nr)
+    return blocks * (block + barrier_block) + scratch + newton + pool + scalars

@@ -1,0 +1,76 @@
+/* A handle, and what the public functions do with it once their arguments are checked. */
+
+struct API(solver) {
+    uint64_t magic; /* Marks a live handle of this very solver. */
+    job job;
+    solver first;
+};
+
+typedef struct API(solver) handle;
+
+static const char *non_finite_input(const job *user)
+{
+    for (int i = 0; i < MODEL_STATES; i++)
+        if (user->initial_given[i] && !isfinite(user->initial[i])) return STATE_NAMES[i];
+    for (int i = 0; i < MODEL_PARAMETERS; i++)
+        if (!user->parameter_finite[i]) return PARAMETER_NAMES[i];
+    for (int i = 0; i < MODEL_CONTROLS; i++)
+        if (user->previous_known[i] && !isfinite(user->previous[i])) return CONTROL_NAMES[i];
+    return isfinite(user->start_time) ? NULL : "the start time";
+}
+
+static void clear_info(job *user)
+{
+    const API(info) blank = {STATUS(NO_SOLUTION), 0, NAN, NAN, NAN, 0, "", NAN, NAN, user->preparation};
+    user->info = blank;
+    user->preparation = 0;
+}
+
+static double within_bounds(const job *user, int control, double value)
+{
+    const int limit = CONTROL_LIMIT[control], entry = N_INTERNAL + N_STATES + control;
+    if (!isfinite(value)) value = NOMINAL[entry] * SCALES[entry];
+    return limit < 0 ? value : smaller(larger(value, user->lower[limit]), user->upper[limit]);
+}
+
+/* After a change of the problem, the prepared linear model is not that of the next feedback. */
+static void forget_preparation(handle *h) { h->first.prepared = false; }
+
+static status run(handle *h, solve_kind kind)
+{
+    job *user = &h->job;
+    user->began = seconds_now();
+    clear_info(user);
+    /* Bad input leaves the last solution in place, for the next warm start. */
+    const char *bad_input = non_finite_input(user);
+    if (bad_input) user->info.culprit = bad_input;
+    user->info.status = bad_input ? STATUS(NOT_FINITE) : solve_formulation(&h->first, kind);
+    forget_preparation(h);
+    user->info.seconds = seconds_now() - user->began;
+    return user->info.status;
+}
+
+static status prepare(handle *h)
+{
+    forget_preparation(h);
+    for (int i = 0; i < MODEL_PARAMETERS; i++)
+        if (!h->job.parameter_finite[i]) return STATUS(NOT_FINITE);
+    if (!isfinite(h->job.start_time)) return STATUS(NOT_FINITE);
+    prepare_formulation(&h->first);
+    return STATUS(OK);
+}
+
+static void shift(handle *h)
+{
+    job *user = &h->job;
+    forget_preparation(h);
+    for (int i = 0; i < MODEL_CONTROLS && user->planned; i++) {
+        user->previous[i] = within_bounds(user, i, AT(user, 0, plan[i]));
+        user->previous_known[i] = true;
+    }
+    for (int index = 0; index < BLOCKS && user->planned; index++) {
+        const mask moves = WHERE(h->first.blocks[index].node < (double)(INTERVALS - 1));
+        shift_lanes(moves, MODEL_CONTROLS, user->blocks[index].plan, user->blocks[index + (index + 1 < BLOCKS)].plan);
+    }
+    if (h->first.warm) shift_iterate(&h->first);
+}

@@ -1,0 +1,21 @@
+/* UNROLL turns the loops over a small model's tables into straight code. UNROLL_ROW does the
+ * same for one dense row, so that its sums stay in registers. */
+
+#if UNROLLED
+#define UNROLL UNROLL_FULLY
+#else
+#define UNROLL
+#endif
+
+#if N_VARIABLES <= 24
+#define UNROLL_ROW UNROLL_FULLY
+#else
+#define UNROLL_ROW
+#endif
+
+/* For loops whose every turn handles a row of sensitivities. */
+#if SMALL_MODEL
+#define UNROLL_COLUMNS UNROLL_FULLY
+#else
+#define UNROLL_COLUMNS
+#endif
