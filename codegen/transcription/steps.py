@@ -1,7 +1,7 @@
 """Chooses the integrator, its order and its steps: the least work that is stable and accurate."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,12 +20,15 @@ _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32)
 # Steps that grow resolve the initial layer after a node; these are the ratios that are tried.
 _RATIOS = (1.0, 2.0, 5.0)
 _SHORTEST_SHARE = 1e-8  # Of an interval, for its first step.
+_NO_GAIN = 2.0  # Errors within this factor of the least are as good.
 _REFINED_TOGETHER = 0.3  # Intervals with this share of the worst error get more steps with it.
 
 # Below this work for one interval, a solve is quick anyway, and gets errors far below the accuracy.
 _CHEAP_INTERVAL = 2e4
 _TIGHT = Targets(state=3e-3, limit=1e-4, cost=1e-5, penalty=1e-4)
-_COST_SHARE = 1e-4  # Of the objective, for a costly model.
+# A costly model gets a tenth of what the check allows in the objective, and half in the states.
+_COST_SHARE = 1e-4
+_STATE_ERROR = 1e-2
 _EXPLICIT_GAIN = 2.0  # RK4 on the full model needs an implicit solver beside it, for stiffer cases.
 _CONDENSING_GAIN = 1.3
 _MOST_CONDENSED_GROWTH = 1e3  # Condensing squares it in the condition number.
@@ -45,10 +48,8 @@ def choose_discretization(
     single = stages.discretized(mesh=Mesh.uniform(stages.model.intervals, 1))
     cheap = single.work < _CHEAP_INTERVAL * stages.model.intervals
     cost = _COST_SHARE * objective
-    cost = min(cost, _TIGHT.cost) if cheap else cost
-    errors = ErrorPropagation(
-        stages, samples, Targets(_TIGHT.state, _TIGHT.limit, cost, _TIGHT.penalty)
-    )
+    targets = replace(_TIGHT, cost=min(cost, _TIGHT.cost)) if cheap else replace(_TIGHT, cost=cost, state=_STATE_ERROR)
+    errors = ErrorPropagation(stages, samples, targets)
 
     def trial(tableau: Tableau, most_work: float = np.inf) -> _Trial:
         tried = single.discretized(tableau=tableau)
@@ -112,7 +113,7 @@ def _refine(
         pays = may_condense and _CONDENSING_GAIN * condensed.work < plain.work
         return condensed if pays else plain
 
-    level = np.zeros(len(groups), dtype=int)
+    level, history = np.zeros(len(groups), dtype=int), np.full((len(counts), len(groups)), np.inf)
     while True:
         steps = counts[level]
         if (
@@ -121,6 +122,7 @@ def _refine(
         ):
             return _Trial(stages, np.inf)
         local, ratios, shares = local_errors(steps)
+        history[level, np.arange(len(groups))] = shares
         excess, can_grow = errors.excess(local), level + 1 < len(counts)
         if excess <= 1 or not can_grow.any():
             break
@@ -129,6 +131,11 @@ def _refine(
             break
         worst = can_grow & (shares >= _REFINED_TOGETHER * shares[can_grow].max())
         level += np.isin(groups, groups[worst])
+    if excess > 1:  # Where no count was enough, the last ones may have bought nothing.
+        useful = np.argmax(history <= _NO_GAIN * history.min(axis=0), axis=0)
+        level = np.where(can_grow, level, [useful[groups == group].max() for group in groups])
+        steps = counts[level]
+        ratios = local_errors(steps)[1]
     return _Trial(with_mesh(Mesh(steps[sample_of], ratios[sample_of])), excess)
 
 
@@ -176,13 +183,16 @@ class _LocalErrors:
         start, clock = samples.starts[:, chosen], samples.clock[None, chosen]
         variables, cost = np.vstack([start[:nd], start[n:]]), np.zeros(len(chosen))
         sources = np.array(self._step.sources, dtype=int)
-        # The first guess of fast states is where they have reached the manifold.
-        unknowns = (samples.ends if self._stages.manifold.n_fast else samples.starts)[sources][
-            :, chosen
-        ]
+        settled = samples.ends[sources][:, chosen]
+        unknowns = start[sources]
         for h in Mesh(np.full(len(chosen), steps), ratios).shares * samples.lengths[chosen]:
             rest = (samples.parameters[:, chosen], clock, h[None])
-            unknowns = self._step.solve(variables, unknowns, *rest)
+            # Fast states may start off the manifold, and have reached it at the end.
+            guesses = [settled, unknowns] if self._stages.manifold.n_fast else [unknowns, settled]
+            unknowns = self._step.solve(variables, guesses[0], *rest)
+            if (failed := np.isnan(unknowns).any(axis=0) & np.isfinite(cost)).any():
+                again = (table[:, failed] for table in (variables, guesses[1], *rest))
+                unknowns[:, failed] = self._step.solve(*again)
             ends = evaluate_columns(self._advance, variables, unknowns, *rest)[0][:, :, 0].T
             variables[:nd], cost, clock = ends[:nd], cost + ends[nd], clock + h
         return np.vstack([variables[:nd], cost])

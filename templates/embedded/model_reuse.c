@@ -1,6 +1,6 @@
 /* Takes a step: on the problem itself by a line search, or on its linear model.
  *
- * For a large model an evaluation costs many times a Newton step. The linear model then serves
+ * An evaluation with its matrices costs several times a Newton step. The linear model then serves
  * for as long as its estimated error stays near the residual that is left to remove. */
 
 typedef struct {

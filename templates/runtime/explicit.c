@@ -5,22 +5,19 @@ static const double STAGE_TIME[4] = {0.0, 0.5, 0.5, 1.0};
 static const double NEXT_STAGE[4] = {0.5, 0.5, 1.0, 0.0};
 static const double STAGE_WEIGHT[4] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
 
-/* Advances x, whose last entry is the cost. With `guess`, each stage starts from the one before.
- * False if some internal variables have no solution on the right branch. */
-INLINE bool take_stages(solver *s, block *b, mesh_step *step, point *first, vec *x, const vec *guess)
+/* Advances x, whose last entry is the cost. False if some internal variables have no solution on
+ * the right branch. */
+static bool take_step(solver *s, block *b, int j, vec *x)
 {
-    const vec h = step->length;
+    mesh_step *step = step_of(s, b, j);
     vec start[N_DIFFERENTIAL], *values = s->scratch.values[0];
-    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) first->q[r] = start[r] = x[r];
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) stage_of(s, b, j, 0)->q[r] = start[r] = x[r];
     for (int i = 0; i < STAGES; i++) {
-        point *at = i == 0 ? first : &step->stages[i];
+        point *at = stage_of(s, b, j, i);
         open_point(b, at, stage_clock(step, STAGE_TIME[i]));
-        UNROLL for (int r = 0; r < N_UNKNOWNS; r++)
-            if (guess) at->w[r] = guess[r];
         if (!solve_point(s, b, at, values)) return false;
-        guess = guess ? at->w : NULL;
 
-        const vec weight = h * STAGE_WEIGHT[i], reach = h * NEXT_STAGE[i];
+        const vec weight = step->length * STAGE_WEIGHT[i], reach = step->length * NEXT_STAGE[i];
         UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
             const vec rate = corrected_value(MODEL_PATTERN, r, at->jacobian, at, values[r]);
             x[r] += weight * rate;
@@ -31,19 +28,27 @@ INLINE bool take_stages(solver *s, block *b, mesh_step *step, point *first, vec 
     return true;
 }
 
-static bool take_step(solver *s, block *b, int j, vec *x)
-{
-    return take_stages(s, b, step_of(s, b, j), stage_of(s, b, j, 0), x, NULL);
-}
-
-/* For a first simulation: `moving` is the point before the step, and then after it. */
+/* For a first guess, which goes interval by interval and so should be cheap: the midpoint rule.
+ * `moving` is the point before the step, and then after it. */
 static bool simulate_step(solver *s, block *single, mesh_step *step, vec *moving, bool follows)
 {
-    vec x[N_DIFFERENTIAL + 1];
+    point *at = step->stages;
+    vec x[N_DIFFERENTIAL], *values = s->scratch.values[0];
     (void)follows;
-    UNROLL for (int r = 0; r <= N_DIFFERENTIAL; r++) x[r] = r < N_DIFFERENTIAL ? moving[r] : ZERO;
-    if (!take_stages(s, single, step, step->stages, x, moving + N_DIFFERENTIAL)) return false;
-    UNROLL for (int r = 0; r < N_MOVING; r++) moving[r] = r < N_DIFFERENTIAL ? x[r] : UNKNOWN(&step->stages[STAGES - 1], w, r);
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) x[r] = moving[r];
+    for (int i = 0; i < 2; i++) {
+        open_point(single, &at[i], stage_clock(step, STAGE_TIME[i]));
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) at[i].q[r] = x[r];
+        UNROLL for (int r = 0; r < N_UNKNOWNS; r++) at[i].w[r] = i == 0 ? moving[N_DIFFERENTIAL + r] : at->w[r];
+        if (!solve_point(s, single, &at[i], values)) return false;
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++)
+            x[r] = moving[r] + step->length * (i == 0 ? 0.5 : 1) * corrected_value(MODEL_PATTERN, r, at[i].jacobian, &at[i], values[r]);
+    }
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) moving[r] = x[r];
+    UNROLL for (int r = 0; r < N_UNKNOWNS; r++) {
+        const vec middle = at[2].w[r] = at[1].w[r], end = 2.0 * middle - at->w[r];
+        moving[N_DIFFERENTIAL + r] = at[3].w[r] = choose(WHERE(end * middle > 0.0), end, middle);
+    }
     return true;
 }
 

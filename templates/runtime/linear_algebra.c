@@ -3,11 +3,6 @@
 #define MOST_BLOCK 3 /* The stages of the longest Radau method. */
 #define FOR_BLOCK(i, size) UNROLL_FULLY for (int i = 0; i < (size); i++)
 
-INLINE void clear_lu(lu_pattern p, int size, vec *lu)
-{
-    UNROLL for (int e = 0; e < p.nonzeros; e++) FOR_BLOCK(i, size * size) lu[e * size * size + i] = ZERO;
-}
-
 /* By the adjugate, which needs no pivoting and one division. Gives 1 / determinant. */
 INLINE vec invert_block(int size, vec *a)
 {

@@ -3,8 +3,6 @@
  * The matrices are sparse, and each of their entries is a dense block of `size` by `size`: 1 for the
  * internal equations, and STAGES for a Radau step. A vector holds `size` values for each row. */
 
-/* Clears the factors, for a matrix to be written into them. */
-INLINE void clear_lu(lu_pattern p, int size, vec *lu);
 /* Factors in place. Gives the sign of the determinant, or 0 where a pivot is not finite. */
 INLINE vec factor_lu(lu_pattern p, int size, vec *lu);
 INLINE void solve_lu(lu_pattern p, int size, const vec *lu, vec *x);

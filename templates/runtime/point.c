@@ -55,30 +55,24 @@ INLINE vec newton_damping(vec size) { return LONGEST_NEWTON_STEP / vmax(splat(LO
 
 #if N_INTERNAL > 0
 
-INLINE vec factor_internal(point *at)
+INLINE vec factor_from(point *at, const int *source, const vec *jacobian)
 {
-    clear_lu(INTERNAL_LU, 1, at->factors);
-    UNROLL for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) {
-        UNROLL for (int e = MODEL_PATTERN.internal[r]; e < MODEL_PATTERN.inputs[r]; e++)
-            at->factors[INTERNAL_LU.place[e]] = at->jacobian[e];
-    }
+    UNROLL_ENTRIES for (int e = 0; e < INTERNAL_LU_NONZEROS; e++) at->factors[e] = source[e] < 0 ? ZERO : jacobian[source[e]];
     return factor_lu(INTERNAL_LU, 1, at->factors);
 }
+
+INLINE vec factor_internal(point *at) { return factor_from(at, INTERNAL_LU.source, at->jacobian); }
 
 /* Newton's method on the relaxing variables' own rates. Where fast reactions are nonlinear and
  * differ much in speed, their root lies in the narrow basin of the manifold equation's root. */
 #if RELAX_FIRST
 static void relax_internal(solver *s, const block *b, point *at)
 {
-    const pattern p = RELAXATION_PATTERN;
     vec *y = &UNKNOWN(at, w, N_DIFFERENTIAL), step[N_INTERNAL];
     for (int attempt = 0; attempt < MOST_NEWTON_STEPS; attempt++) {
         for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
         relaxation_jacobian(at->q, b->p, &at->clock, step, s->scratch.relaxation, s->scratch.spill);
-        clear_lu(INTERNAL_LU, 1, at->factors);
-        for (int r = N_DIFFERENTIAL; r < N_MOVING; r++)
-            for (int e = p.internal[r]; e < p.inputs[r]; e++) at->factors[RELAXATION_PLACE[e]] = s->scratch.relaxation[e];
-        factor_lu(INTERNAL_LU, 1, at->factors);
+        factor_from(at, RELAXATION_SOURCE, s->scratch.relaxation);
         solve_lu(INTERNAL_LU, 1, at->factors, step);
         const vec size = step_size(ZERO, N_INTERNAL, y, step, 0), damping = newton_damping(size);
         for (int i = 0; i < N_INTERNAL; i++) y[i] -= damping * step[i];

@@ -11,14 +11,17 @@
 /* Gives the sign of the determinant. */
 static vec factor_step(mesh_step *step)
 {
-    const pattern p = MODEL_PATTERN;
     vec (*blocks)[STAGES][STAGES] = (vec(*)[STAGES][STAGES])step->factors;
-    clear_lu(STEP_LU, STAGES, step->factors);
     UNROLL for (int r = 0; r < N_MOVING; r++) {
         const vec weight = r < N_DIFFERENTIAL ? -step->length : ONE;
-        FOR_STAGE(i) FOR_STAGE(j) if (r < N_DIFFERENTIAL) blocks[STEP_LU.diagonal[r]][i][j] = splat(RADAU_INVERSE[i][j]);
-        UNROLL for (int e = p.start[r]; e < p.inputs[r]; e++)
-            FOR_STAGE(i) blocks[STEP_LU.place[e]][i][i] += weight * step->stages[i].jacobian[e];
+        UNROLL for (int e = STEP_LU.start[r]; e < STEP_LU.end[r]; e++) {
+            const int source = STEP_LU.source[e];
+            const bool has_derivative = e == STEP_LU.diagonal[r] && r < N_DIFFERENTIAL;
+            FOR_STAGE(i) FOR_STAGE(j) {
+                blocks[e][i][j] = splat(has_derivative ? RADAU_INVERSE[i][j] : -0.0);
+                if (i == j && source >= 0) blocks[e][i][j] += weight * step->stages[i].jacobian[source];
+            }
+        }
     }
     return factor_lu(STEP_LU, STAGES, step->factors);
 }

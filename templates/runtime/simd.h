@@ -39,10 +39,13 @@
 #if defined(__clang__)
 #pragma clang diagnostic ignored "-Wpass-failed"
 #define UNROLL_FULLY _Pragma("clang loop unroll(full)")
+#define UNROLL_LONG UNROLL_FULLY
 #elif defined(__GNUC__) && __GNUC__ >= 8
 #define UNROLL_FULLY _Pragma("GCC unroll 24")
+#define UNROLL_LONG _Pragma("GCC unroll 128")
 #else
 #define UNROLL_FULLY
+#define UNROLL_LONG
 #endif
 
 #if LANES > 1

@@ -15,7 +15,7 @@ typedef struct {
     int n, nonzeros;
     const int *order, *start, *diagonal, *end, *column;
     const int *target; /* The entry that each product of the elimination changes, in their order. */
-    const int *place;  /* Where each nonzero of the model's Jacobian goes. */
+    const int *source; /* The nonzero of the model's Jacobian that each entry starts from, or -1. */
     const double *least_pivot; /* For each row, over the entries beside it; 0 if it cannot vanish. */
 } lu_pattern;
 

@@ -3,8 +3,10 @@
 
 #if UNROLLED
 #define UNROLL UNROLL_FULLY
+#define UNROLL_ENTRIES UNROLL_LONG
 #else
 #define UNROLL
+#define UNROLL_ENTRIES
 #endif
 
 #if N_VARIABLES <= 24

@@ -29,21 +29,21 @@ class Pattern:
     def row(self) -> list[int]:
         return np.repeat(np.arange(len(self.inputs)), np.diff(self.start)).tolist()
 
-    def places(self, lu: Elimination, first: int) -> list[int]:
-        """Of each nonzero in the factors of the block that begins at row and column `first`."""
-        inside = range(first, first + len(lu.order))
-        return [
-            int(lu.places[r - first, c - first]) if r in inside and c in inside else -1
-            for r, c in zip(self.row, self.column, strict=True)
-        ]
+    def sources(self, lu: Elimination, first: int) -> list[int]:
+        """The nonzero behind each entry of the factors of the block from row and column `first`."""
+        inside, sources = range(first, first + len(lu.order)), [-1] * lu.nonzeros
+        for entry, (r, c) in enumerate(zip(self.row, self.column, strict=True)):
+            if r in inside and c in inside:
+                sources[lu.places[r - first, c - first]] = entry
+        return sources
 
 
 @dataclass(frozen=True)
 class StageFunctions:
     kernels: list[Kernel]
     patterns: dict[str, Pattern]
-    factors: dict[str, tuple[Elimination, list[int]]]  # With the places of the model's Jacobian.
-    relaxation_places: list[int]
+    factors: dict[str, tuple[Elimination, list[int]]]  # With the sources in the model's Jacobian.
+    relaxation_sources: list[int]
     terms: list[Term]  # The costs, then the limits that are no plain bounds.
 
 
@@ -87,11 +87,11 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
         kernel("start_values", start_inputs, started),
         kernel("report_values", at_point, {"report": stages.units.report}),
     ]
-    factors, relaxation_places = {}, []
+    factors, relaxation_sources = {}, []
     if stages.discretization.tableau.implicit:
         kernels.append(kernel("model_values", at_point, {"values": equations}))
         lu = stages.structure.step_lu
-        factors["STEP_LU"] = lu, patterns["MODEL"].places(lu, 0)
+        factors["STEP_LU"] = lu, patterns["MODEL"].sources(lu, 0)
     lu = stages.structure.internal_lu
     if stages.manifold.n_fast:
         relaxation = stages.manifold.relaxation
@@ -100,10 +100,10 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
         kernels.append(kernel("relaxation_jacobian", at_point, outputs))
         if stages.manifold.relax_first:
             lu = stages.structure.internal_lu_with(pattern_of(matrix.sparsity()))
-            relaxation_places = patterns["RELAXATION"].places(lu, nd)
+            relaxation_sources = patterns["RELAXATION"].sources(lu, nd)
     if stages.n_internal:
-        factors["INTERNAL_LU"] = lu, patterns["MODEL"].places(lu, nd)
-    return StageFunctions(kernels, patterns, factors, relaxation_places, terms)
+        factors["INTERNAL_LU"] = lu, patterns["MODEL"].sources(lu, nd)
+    return StageFunctions(kernels, patterns, factors, relaxation_sources, terms)
 
 
 def _guarded_hessian(terms: list[Term], weights: ca.SX, variables: ca.SX) -> ca.SX:
