@@ -17,12 +17,14 @@ class Status(IntEnum):
     NOT_FINITE = 5
     NO_CONSISTENT_START = 6
     STEP_TAKEN = 7
+    INACCURATE = 8
     BAD_HANDLE = 20
     BAD_ARGUMENT = 21
     NO_SOLUTION = 22
 
 
-USABLE = (Status.OK, Status.BUDGET_SPENT, Status.STEP_TAKEN)  # Their controls can be applied.
+USABLE = (Status.OK, Status.BUDGET_SPENT, Status.STEP_TAKEN)  # A solve raises on any other.
+PLANNED = (*USABLE, Status.INACCURATE)  # These give a controller new controls.
 
 STATUS_TEXT = {
     Status.OK: "solved",
@@ -33,6 +35,7 @@ STATUS_TEXT = {
     Status.NOT_FINITE: "a value is NaN or infinite",
     Status.NO_CONSISTENT_START: "the fast or algebraic variables have no solution at the start",
     Status.STEP_TAKEN: "one real-time iteration was taken; convergence was not checked",
+    Status.INACCURATE: "the solution is further from the full model than the accuracy allows",
     Status.BAD_HANDLE: "the handle is null, destroyed or from another solver",
     Status.BAD_ARGUMENT: "an index, length, pointer or bound is not valid",
     Status.NO_SOLUTION: "there is no solution yet; solve first",
@@ -67,6 +70,7 @@ class Request:
     max_iterations: int = 0  # Zero means no budget.
     time_limit: float = 0.0
     trace: bool = False
+    accuracy: float = 0.0  # Zero only estimates the error.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,3 +88,6 @@ class Result:
     culprit_amount: float = float("nan")
     preparation: float = 0.0  # The seconds of the shift and prepare calls before.
     trace: tuple[Iteration, ...] = ()
+    error: float = float("nan")
+    formulation: str = ""  # With `backend`, what gave the answer; empty for the solver's own.
+    backend: str = ""

@@ -9,6 +9,8 @@ from codegen.numerics.arrays import Array
 from codegen.support.resources import Files
 from codegen.transcription.stages import StageProblem
 
+CORRECTOR_BACKEND = "embedded"  # It finishes what other compiled solvers cannot.
+
 
 class Engine(Protocol):
     """One handle of a solver, with its own warm start."""
@@ -57,6 +59,20 @@ class Sources:
     variants: list[Files] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Order:
+    """What a back end is asked to make."""
+
+    stages: StageProblem
+    # The full formulation with an implicit method, which judges every solution and goes on from one
+    # that is not accurate enough. It is `stages` itself where those can do that.
+    corrector: StageProblem
+    name: SolverName
+    accuracy: float | None  # The default of each solve.
+    home: Path | None
+    scratch: Path  # A folder for temporary files.
+
+
 class Backend(Protocol):
     """`home` is the folder of the user's own copy of a library, if they named one.
 
@@ -69,10 +85,8 @@ class Backend(Protocol):
     uniform_steps: bool = False  # Whether it needs the same equal steps in every interval.
     thread_safe: bool = True  # Whether several of its engines solve at once.
 
-    def emit(
-        self, stages: StageProblem, name: SolverName, home: Path | None, scratch: Path
-    ) -> Sources | Program:
-        """`scratch` is a folder for temporary files."""
+    def emit(self, order: Order) -> Sources | Program:
+        """C to compile, or a program that is ready to run."""
 
     def library_fingerprint(self, home: Path | None) -> str:
         """Changes with the library that the solver links. Raises if there is none to be had."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from codegen.backends.registry import BACKENDS, DEFAULT_BACKEND
+from codegen.model.values import USUAL_ACCURACY
 from codegen.reduction.methods.table import parse_method
 from codegen.support.errors import InputError, unknown_name
 
@@ -19,6 +20,7 @@ class Options:
     backend: str = DEFAULT_BACKEND
     manifold: str = DEFAULT_MANIFOLD
     scheme: str = "accurate"
+    accuracy: float | None = USUAL_ACCURACY
     portable: bool = False
     acados: Path | None = None
 
@@ -37,5 +39,5 @@ class Options:
     def described(self) -> dict[str, Any]:
         """The fields that a solver's `Interface` repeats."""
         manifold = None if self.formulation == "full" else self.manifold
-        named = {key: getattr(self, key) for key in ("formulation", "backend", "scheme")}
+        named = {key: getattr(self, key) for key in ("formulation", "backend", "scheme", "accuracy")}
         return named | {"manifold": manifold}

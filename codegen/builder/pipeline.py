@@ -15,7 +15,7 @@ from pathlib import Path
 
 from codegen.backends.c.sources import project_files
 from codegen.backends.c.text import project_name
-from codegen.backends.protocol import SolverName, Sources
+from codegen.backends.protocol import CORRECTOR_BACKEND, Order, SolverName, Sources
 from codegen.backends.registry import BACKENDS
 from codegen.builder.check import check_solver
 from codegen.builder.options import Options
@@ -39,7 +39,8 @@ def run_stages(model: Model, options: Options, folder: Path) -> Solver:
     stages, interface = formulate(model, options)
     name = SolverName(project_name(model.name), options.formulation, options.backend)
     log.info("Generating %s", name.prefix)
-    emitted = BACKENDS[options.backend].emit(stages, name, options.acados, folder)
+    order = Order(stages, corrector(stages, options), name, options.accuracy, options.acados, folder)
+    emitted = BACKENDS[options.backend].emit(order)
     if not isinstance(emitted, Sources):
         return Solver(interface, emitted)
     solver = Solver(interface, compile_sources(emitted, name, interface, options, folder))
@@ -57,6 +58,15 @@ def formulate(model: Model, options: Options) -> tuple[StageProblem, Interface]:
     uniform = BACKENDS[options.backend].uniform_steps
     stages = transcribe(dynamics, reference, nested=nested, paper=paper, uniform=uniform)
     return stages, describe(stages, reference, **options.described())
+
+
+def corrector(stages: StageProblem, options: Options) -> StageProblem:
+    """The formulation that judges and corrects the solutions of `stages`."""
+    if options.backend == CORRECTOR_BACKEND and stages.discretization.tableau.implicit:
+        return stages
+    reference = solve_reference(stages.model)
+    dynamics = reduce(stages.model, reference.path, Options(formulation="full"))
+    return transcribe(dynamics, reference, implicit=True)
 
 
 def compile_sources(

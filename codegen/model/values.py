@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -134,3 +135,31 @@ def expression(value: Any, what: str) -> ca.SX:
     if result.shape != (1, 1):
         raise InputError(f"{what} must be a scalar, not of shape {result.shape}.")
     return ca.densify(result)
+
+
+class Default(Enum):
+    """Stands for an argument that was not given, where None has a meaning of its own."""
+
+    DEFAULT = "default"
+
+    def __repr__(self) -> str:
+        return "default"
+
+
+DEFAULT = Default.DEFAULT
+USUAL_ACCURACY, BEST_ACCURACY = 1e-3, 1e-8  # As in templates/runtime/constants.h.
+Accuracy = float | Default | None
+
+
+def accuracy(value: Any, default: float | None) -> float | None:
+    """None and 0 only estimate the error."""
+    if value is DEFAULT:
+        return default
+    if value is None or (wanted := number(value, "accuracy")) == 0:
+        return None
+    if not BEST_ACCURACY <= wanted < 1:
+        raise InputError(
+            f"accuracy is a relative error from {BEST_ACCURACY:g} up to 1, not {wanted:g}. "
+            "Give one such as 1e-3, or None to only estimate the error."
+        )
+    return wanted

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from codegen.backends.exchange import USABLE, Request, Status
+from codegen.backends.exchange import PLANNED, Request, Status
 from codegen.backends.protocol import RealTimeEngine
 from codegen.numerics.arrays import Array
 from codegen.runtime.solver import Solver
@@ -67,7 +67,7 @@ class Controller:
             return Step(Status.NOT_FINITE, self._planned(request), 0, 0.0, 0.0)
         result = self._engine.solve(request)
         plan = result.table[len(known.states) + len(known.algebraics) :][: len(known.controls), :-1]
-        if result.status in USABLE and np.isfinite(plan).all():
+        if result.status in PLANNED and np.isfinite(plan).all():
             self._plan = plan
         return Step(result.status, self._planned(request), result.iterations, 0.0, result.seconds)
 

@@ -41,6 +41,7 @@ class Interface:
     limit_sizes: list[float]
     state_sizes: list[float]
     cost_size: float
+    accuracy: float | None = None  # The default of each solve.
 
     def request(
         self,
@@ -51,6 +52,7 @@ class Interface:
         start_time: float = 0.0,
         max_iterations: int | None = None,
         time_limit: float | None = None,
+        accuracy: values.Accuracy = values.DEFAULT,
         **flags: bool,
     ) -> Request:
         """Checks the arguments of a solve and turns their names into indices."""
@@ -87,6 +89,7 @@ class Interface:
             if max_iterations is None
             else values.count(max_iterations, "max_iterations", 10**9),
             time_limit=0.0 if time_limit is None else values.positive(time_limit, "time_limit"),
+            accuracy=values.accuracy(accuracy, self.accuracy) or 0.0,
             warm=bool(flags.get("warm")),
             shift=bool(flags.get("shift")),
             trace=values.flag(flags.get("trace", False), "trace"),

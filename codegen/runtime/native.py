@@ -28,6 +28,7 @@ _SIGNATURES: dict[str, list[Any]] = {
     "set_bounds": [_INT, _DOUBLE, _DOUBLE],
     "set_trace": [_POINTER, _POINTER],
     "set_start_time": [_DOUBLE],
+    "set_accuracy": [_DOUBLE],
     "get_info": [_POINTER],
     **{f"get_{name}": [_POINTER, _SIZE] for name in ("times", "initial_state", "next_controls")},
     **{f"get_{name}": [_INT, _POINTER, _SIZE] for name in ("state", "control", "output")},
@@ -46,6 +47,9 @@ class _Info(ctypes.Structure):
         ("culprit_time", _DOUBLE),
         ("culprit_amount", _DOUBLE),
         ("preparation", _DOUBLE),
+        ("error", _DOUBLE),
+        ("formulation", ctypes.c_char_p),
+        ("backend", ctypes.c_char_p),
     )
 
 
@@ -141,6 +145,7 @@ class NativeEngine:
             self._call("set_previous_control", index, value)
         self._call("set_start_time", request.start_time)
         self._call("set_budget", request.max_iterations, request.time_limit)
+        self._call("set_accuracy", request.accuracy)
         self._log.clear()
         if request.trace:
             self._call("set_trace", self._recorder, None)
@@ -165,7 +170,8 @@ class NativeEngine:
         self._call("get_initial_state", initial.ctypes.data, len(initial))
         self._call("get_info", ctypes.addressof(info))
         plain = {name: getattr(info, name) for name, *_ in info._fields_}
-        plain |= {"status": Status(info.status), "culprit": info.culprit.decode()}
+        plain |= {name: text.decode() for name, text in plain.items() if isinstance(text, bytes)}
+        plain["status"] = Status(info.status)
         return Result(table=table, initial=initial, trace=tuple(self._log), **plain)
 
 

@@ -14,10 +14,15 @@ FORMAT = 2  # Of a pickled solution. Format 1 is unmarked.
 _REMEDIES = {
     Status.NOT_CONVERGED: "Give the controls a guess=, or try another formulation or back end.",
     Status.INFEASIBLE: "Relax it, make it soft with penalty=, or widen the bounds of the controls.",
+    Status.INACCURATE: "Use more intervals, build with this case as the default, or give a larger accuracy=.",
     Status.UNBOUNDED: "Bound that variable, or add a cost on it.",
     Status.NOT_FINITE: "Keep it defined there, for instance by a small positive initial value.",
     Status.NO_CONSISTENT_START: "Check the initial state and the parameters.",
 }
+_KINK_REMEDY = (
+    "Write a cost on fabs(x) as subject_to(x == 0, penalty=...), and a saturation as a bound; "
+    "or round the kink off, as in sqrt(x**2 + 1e-4)."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +56,9 @@ class Solution(Series):
     solve_time: float
     residual: float  # The largest scaled residual of the optimality conditions.
     internal_residual: float  # That of the manifold, algebraic and integrator equations alone.
+    error: float = math.nan  # How far objective and constraints are from the full model's.
+    formulation: str = ""  # With `backend`, what gave the answer.
+    backend: str = ""
     message: str = field(repr=False)
     jump: dict[str, float] = field(repr=False)  # How far each state was moved onto the manifold.
     interface: Interface = field(repr=False)
@@ -66,7 +74,8 @@ class Solution(Series):
             raise InputError(
                 "This solution was pickled by a newer sim-codegen; upgrade to read it."
             )
-        vars(self).update(state)
+        known = state["interface"]
+        vars(self).update({"formulation": known.formulation, "backend": known.backend} | state)
 
     @property
     def success(self) -> bool:
@@ -91,6 +100,7 @@ class Solution(Series):
             "solve_time",
             "residual",
             "internal_residual",
+            "error",
         )
         found = {name: getattr(self, name) for name in fields}
         return {
@@ -114,6 +124,9 @@ def make_solution(result: Result, interface: Interface, request: Request) -> Sol
         solve_time=result.seconds,
         residual=result.residual,
         internal_residual=result.internal_residual,
+        error=result.error,
+        formulation=result.formulation or interface.formulation,
+        backend=result.backend or interface.backend,
         message=_message(result),
         jump={
             name: move
@@ -128,6 +141,10 @@ def make_solution(result: Result, interface: Interface, request: Request) -> Sol
 
 def _message(result: Result) -> str:
     text = STATUS_TEXT[result.status]
+    if result.status == Status.INACCURATE:
+        text += f", with an error of {result.error:.2g}"
+    if result.status == Status.NOT_CONVERGED and result.culprit:
+        return f"{text}: {result.culprit}. {_KINK_REMEDY}"
     if result.culprit:
         text += f": {result.culprit}"
         if math.isfinite(result.culprit_amount):

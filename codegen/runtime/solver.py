@@ -8,6 +8,7 @@ from typing import Any
 
 from codegen.backends.exchange import USABLE, Request, Result
 from codegen.backends.protocol import Engine, Program
+from codegen.model.values import DEFAULT, Accuracy
 from codegen.runtime.artifact import Artifact, Timing
 from codegen.runtime.interface import Interface, Parameters
 from codegen.runtime.native import NativeEngine
@@ -114,6 +115,7 @@ class Solver:
         start_time: float = 0.0,
         max_iterations: int | None = None,
         time_limit: float | None = None,
+        accuracy: Accuracy = DEFAULT,
         trace: bool = False,
     ) -> Solution:
         """Solve with these departures from the problem's defaults, which hold for this call only.
@@ -153,6 +155,7 @@ class Solver:
             start_time,
             max_iterations,
             time_limit,
+            accuracy,
             warm=warm or shift,
             shift=shift,
             trace=trace,

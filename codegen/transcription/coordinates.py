@@ -43,8 +43,9 @@ class Coordinates:
             shift[i] = still_tied[flag] * (self._initial[i] - self._initial_at_guess[i])
 
         totals, start_time = ca.SX.sym("total", len(split.conserved)), ca.SX.sym("start")
-        self.parameters = column([model.arguments[3], totals, still_tied, start_time])
+        self.parameters = column([model.arguments[3], totals, still_tied, ca.SX.sym("smoothing"), start_time])
         free = _times(self.free_scales, self.free)
+        self._shift = shift
         shift = ca.substitute(shift, q, free)
         self.duration = ca.SX(model.horizon) if model.end_time is None else free[model.end_time]
         self._old = [
@@ -104,13 +105,31 @@ class Coordinates:
         ]
         return ca.Function("start", [values, given, algebraics, model.arguments[3]], outputs)
 
+    def adopt_function(self, memories: int, slacks: int) -> ca.Function:
+        """See `Units.adopt`."""
+        model, split = self.dynamics.model, self.dynamics.split
+        report = ca.SX.sym("report", len(model.reported) + 1)
+        counts = [len(group) for group in (model.states, model.algebraics, model.controls, model.free)]
+        z, a, u, q, _ = ca.vertsplit(report, [0, *np.cumsum(counts).tolist(), report.numel()])
+        shift = ca.substitute(self._shift, model.arguments[4], q)
+        internal = column([*(z[i] for i in split.fast), *(a[i] for i in self.dynamics.implicit)])
+        point = [
+            _product(split.slow / self.differential_scales[:, None], z - shift),
+            _times(1 / self.internal_scales, internal),
+            ca.SX.zeros(memories),
+            _times(1 / self.free_scales, q),
+            _times(1 / self.control_scales, u),
+            ca.SX.zeros(slacks),
+        ]
+        return ca.Function("adopt", [report, self.parameters], [column(point)])
+
     def samples(self, path: Trajectory) -> dict[str, Array]:
         """The scaled symbols along a trajectory of the full model."""
         model, split, count = self.dynamics.model, self.dynamics.split, len(path.times)
         internal = np.vstack(
             [path.states[list(split.fast)], path.algebraics[self.dynamics.implicit]]
         )
-        rest = np.zeros((len(self._tied) + 1, count))
+        rest = np.zeros((len(self._tied) + 2, count))
         return {
             "differential": split.slow @ path.states / self.differential_scales[:, None],
             "internal": internal / self.internal_scales[:, None],

@@ -8,9 +8,13 @@ import numpy as np
 
 from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.numerics.newton import solve_sparse_each
+from codegen.transcription.mesh import SWITCH_MARGIN
 from codegen.transcription.stages import StageProblem
 
+# As in templates/runtime/constants.h.
 _MOST_NEWTON_STEPS = 60
+_MOST_GUARD_CUTS = 8
+_MOST_SHRINKAGE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Interval:
     cost: ca.SX
     opening: ca.SX  # The point at the node.
     closing: ca.SX  # The point at the end, if some limit needs it.
+    guards: ca.SX  # At all stages.
     sources: tuple[int, ...]  # The entry of a point that each unknown is a value of.
     relaxed: "Interval | None"  # One that is easier to solve, and gives the guess for this one.
 
@@ -67,16 +72,46 @@ class Interval:
             step = self.correction(*(table[:, left] for table in (variables, unknowns, *rest)))
             relative = step / np.maximum(np.abs(unknowns[:, left]), 1)
             size[left] = np.abs(relative).max(axis=0, initial=0.0)
-            unknowns[:, left] += step / np.maximum(2 * size[left], 1)
+            step /= np.maximum(2 * size[left], 1)
+            share, change = self._guarded(variables[:, left], unknowns[:, left], step, [t[:, left] for t in rest])
+            unknowns[:, left] += share * step
+            size[left] = np.maximum(size[left], change**2)
         return np.where(size <= 1e-7, unknowns, np.nan)
 
+    @cached_property
+    def _guard_function(self) -> ca.Function:
+        return self.function(self.guards)
 
-def discretize(stages: StageProblem) -> Interval:
+    def _guarded(self, variables: Array, unknowns: Array, step: Array, rest: list[Array]) -> tuple[Array, Array]:
+        """The share of each step that crosses no singularity, and the guards' relative change."""
+        share = np.ones(step.shape[1])
+        if not self.guards.numel():
+            return share, 0 * share
+
+        def kept() -> Array:
+            after = evaluate_columns(self._guard_function, variables, unknowns + share * step, *rest)[0]
+            return np.where(before > 0, after / np.where(before > 0, before, 1), 1)[:, :, 0]
+
+        before = evaluate_columns(self._guard_function, variables, unknowns, *rest)[0]
+        ratios = kept()
+        change = np.minimum(np.abs(ratios - 1).max(axis=1), 1)
+        for _ in range(_MOST_GUARD_CUTS):
+            least = np.nan_to_num(ratios.min(axis=1), nan=-1)
+            if (least > _MOST_SHRINKAGE / 2).all():
+                break
+            share *= np.where(least > _MOST_SHRINKAGE / 2, 1, (1 - _MOST_SHRINKAGE) / np.maximum(1 - least, _MOST_SHRINKAGE))
+            ratios = kept()
+        return share, change
+
+
+def discretize(stages: StageProblem, steps: int | None = None) -> Interval:
     nd, ny, tableau = stages.n_differential, stages.n_internal, stages.discretization.tableau
     variables = stages.stage_variables
-    lengths = ca.SX.sym("lengths", stages.discretization.mesh.most_steps)
+    lengths = ca.SX.sym("lengths", steps or len(stages.step_lengths))
     inputs = variables[nd:, 0]
     model = stages.function(stages.rate, stages.running, stages.residual)
+    guard = stages.function(stages.guards.expressions)
+    guards: list[ca.SX] = []
     unknowns: list[ca.SX] = []
     equations: list[ca.SX] = []
     sources: list[int] = []
@@ -87,7 +122,15 @@ def discretize(stages: StageProblem) -> Interval:
         return unknowns[-1]
 
     def at(x: ca.SX, y: ca.SX, clock: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        return model(column([x, y, inputs]), stages.parameters, clock)
+        arguments = (column([x, y, inputs]), stages.parameters, clock)
+        guards.append(guard(*arguments))
+        return model(*arguments)
+
+    def stage_clock(start: ca.SX, h: ca.SX, share: float) -> ca.SX:
+        """A stage at either end of its step keeps clear of a switch there."""
+        if not stages.switches.numel() or 0 < share < 1:
+            return start + share * h
+        return start + share * h + (1 - 2 * share) * ca.fmin(SWITCH_MARGIN, h / 2)
 
     def detached(x: ca.SX) -> ca.SX:
         """As an unknown: in a chain of explicit stages, an error in one internal variable would
@@ -103,14 +146,14 @@ def discretize(stages: StageProblem) -> Interval:
         return y, rate, running
 
     x, cost, clock = stages.differential, ca.SX(0), stages.clock
-    node_y, node_rate, node_running = on_manifold(x, clock)
+    node_y, node_rate, node_running = on_manifold(x, stage_clock(clock, lengths[0], 0))
     for step, h in enumerate(lengths.nonzeros()):
         rates: list[ca.SX] = []
         costs: list[ca.SX] = []
         if tableau.implicit:
             points = [(unknown(0, nd), unknown(nd, ny)) for _ in tableau.c]
             for (xi, yi), c, row in zip(points, tableau.c, np.linalg.inv(tableau.a), strict=True):
-                rate, running, residual = at(xi, yi, clock + c * h)
+                rate, running, residual = at(xi, yi, stage_clock(clock, h, c))
                 slope = sum(weight * (xj - x) for weight, (xj, _) in zip(row, points, strict=True))
                 equations += [slope - h * rate, residual]
                 costs.append(running)
@@ -121,9 +164,9 @@ def discretize(stages: StageProblem) -> Interval:
                 if step == i == 0:
                     rate, running = node_rate, node_running
                 elif stages.discretization.paper:
-                    rate, running, _ = at(xi, node_y, clock + c * h)
+                    rate, running, _ = at(xi, node_y, stage_clock(clock, h, c))
                 else:
-                    _, rate, running = on_manifold(detached(xi), clock + c * h)
+                    _, rate, running = on_manifold(detached(xi), stage_clock(clock, h, c))
                 rates.append(rate)
                 costs.append(running)
             x = x + h * sum(float(b) * rate for b, rate in zip(tableau.b, rates, strict=True))
@@ -140,6 +183,7 @@ def discretize(stages: StageProblem) -> Interval:
         cost=ca.sum1(lengths) * node_running if stages.discretization.paper else cost,
         opening=column([stages.differential, node_y, inputs]),
         closing=column([x, closing_y, inputs]),
+        guards=column(guards),
         sources=tuple(sources),
-        relaxed=discretize(relaxed) if stages.manifold.relax_first else None,
+        relaxed=discretize(relaxed, steps) if stages.manifold.relax_first else None,
     )

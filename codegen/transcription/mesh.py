@@ -6,6 +6,8 @@ import numpy as np
 
 from codegen.numerics.arrays import Array
 
+SWITCH_MARGIN = 1e-10  # As in templates/runtime/constants.h.
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -40,3 +42,17 @@ class Mesh:
     def block_steps(self, lanes: int) -> np.ndarray:
         """Intervals that are evaluated together all take the steps of the one with the most."""
         return np.maximum.reduceat(self.steps, np.arange(0, len(self.steps), lanes))
+
+
+def cut_at(switches: Array, starts: Array, lengths: Array) -> Array:
+    """The step lengths (step, interval), with each step cut where a switch lies within it."""
+    if not len(switches):
+        return lengths
+    columns = []
+    for start, own in zip(starts, lengths.T, strict=True):
+        ends = start + np.cumsum(np.append(0, own[own > 0]))
+        inside = switches[(ends[0] < switches) & (switches < ends[-1])]
+        apart = np.abs(inside[:, None] - ends).min(axis=1) > SWITCH_MARGIN
+        columns.append(np.diff(np.union1d(ends, inside[apart])))
+    most = max(map(len, columns))
+    return np.array([np.pad(column, (0, most - len(column))) for column in columns]).T

@@ -1,6 +1,6 @@
 """The scaled, stage-wise problem that every back end solves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
@@ -8,7 +8,9 @@ import numpy as np
 
 from codegen.model.model import Model
 from codegen.numerics.arrays import Array, column
-from codegen.transcription.mesh import Mesh
+from codegen.transcription.guards import Guards
+from codegen.transcription.kinks import Kinks
+from codegen.transcription.mesh import Mesh, cut_at
 from codegen.transcription.tableaus import Tableau
 from codegen.transcription.variables import StageVariables
 from codegen.transcription.work import Structure
@@ -34,6 +36,10 @@ class Limit(Term):
     scale: float
     owner: int | None = None  # The entry of `Model.limits` that holds the bounds at run time.
     variable: int | None = None  # The place in `stage_variables`, for a plain bound.
+    penalty: float = 0.0  # Of a soft limit, whose violation is the stage variable `slack`:
+    slack: int | None = None
+    remembered: bool = False  # that of the interval before the node, and not after it.
+    priced_once: bool = False  # Otherwise the price is per time.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +48,7 @@ class Discretization:
 
     tableau: Tableau
     mesh: Mesh
+    switch_times: Array = field(default_factory=lambda: np.empty(0))  # In the default case.
     condensed: bool = False  # Whether the Newton system is cheaper with the states eliminated.
     nested: bool  # Whether every evaluation solves for the internal variables completely.
     paper: bool  # Rectangle sum for the cost, and `internal` held across the interval.
@@ -79,10 +86,13 @@ class Units:
     # (initial values, which are given, algebraic variables, the model's parameters) ->
     # (differential, internal, further parameters, the initial state)
     start: ca.Function
+    adopt: ca.Function  # (`report`, the parameters) -> a point, with memories and slacks at zero.
     report: ca.SX  # `Model.reported` and then the time.
     labels: tuple[str, ...]  # A name for each entry of a point.
     scales: Array  # Of a point.
     cost_scale: float
+    objective_size: float  # What its error is relative to in the default case, scaled.
+    never_negative: tuple[bool, ...]  # Which of the model's states were not.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,6 +107,9 @@ class StageProblem(StageVariables):
     limits: tuple[Limit, ...]
     positive: tuple[bool, ...]  # Which differential and internal variables were never negative.
     structure: Structure
+    guards: Guards
+    kinks: Kinks
+    switches: ca.SX  # Indicators that change wherever a step must end; see model/switches.py.
     end_needs_control: bool  # Whether the last node's terms respond noticeably to the controls.
 
     discretization: Discretization
@@ -114,7 +127,8 @@ class StageProblem(StageVariables):
     @property
     def step_lengths(self) -> Array:
         """For each (step, node). The last node has no interval, so its steps have length 0."""
-        lengths = self.discretization.mesh.shares * np.diff(self.model.grid)
+        chosen, grid = self.discretization, self.model.grid
+        lengths = cut_at(chosen.switch_times, grid[:-1], chosen.mesh.shares * np.diff(grid))
         return np.pad(lengths, ((0, 0), (0, 1)))
 
     @property

@@ -9,7 +9,7 @@ from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.reduction.selection import MAX_EXPLICIT_STEPS, STABLE_STEP
 from codegen.support.errors import ReductionError
 from codegen.transcription.interval import discretize
-from codegen.transcription.mesh import Mesh
+from codegen.transcription.mesh import Mesh, cut_at
 from codegen.transcription.propagation import ErrorPropagation, Samples, Targets
 from codegen.transcription.stages import StageProblem
 from codegen.transcription.tableaus import RK4, Tableau, radau
@@ -41,13 +41,13 @@ class _Trial:
 
 
 def choose_discretization(
-    stages: StageProblem, samples: Samples, objective: float, *, uniform: bool
+    stages: StageProblem, samples: Samples, *, uniform: bool, implicit: bool
 ) -> StageProblem:
-    """`objective` is the size of the reference's, as a share of the cost's size. With `uniform`,
-    the method stays, and all intervals take the same equal steps."""
+    """With `uniform` the method stays, and all intervals take the same equal steps. With
+    `implicit`, the full model is not tried with RK4."""
     single = stages.discretized(mesh=Mesh.uniform(stages.model.intervals, 1))
     cheap = single.work < _CHEAP_INTERVAL * stages.model.intervals
-    cost = _COST_SHARE * objective
+    cost = _COST_SHARE * stages.units.objective_size / stages.model.intervals
     targets = replace(_TIGHT, cost=min(cost, _TIGHT.cost)) if cheap else replace(_TIGHT, cost=cost, state=_STATE_ERROR)
     errors = ErrorPropagation(stages, samples, targets)
 
@@ -57,7 +57,7 @@ def choose_discretization(
 
     best = trial(stages.discretization.tableau)
     if not (cheap or uniform or stages.manifold.n_fast):
-        for tableau, gain in ((radau(2), 1.0), (RK4, _EXPLICIT_GAIN)):
+        for tableau, gain in ((radau(2), 1.0), (RK4, _EXPLICIT_GAIN))[: 1 if implicit else 2]:
             other = trial(tableau, best.stages.work / gain)
             best = other if other.excess <= 1 else best
     if best.excess > 1:
@@ -146,7 +146,7 @@ class _LocalErrors:
         self, stages: StageProblem, samples: Samples, errors: ErrorPropagation, graded: bool
     ) -> None:
         self._stages, self._samples, self._errors, self._graded = stages, samples, errors, graded
-        self._step = discretize(stages)
+        self._step = discretize(stages, steps=1)
         ends = column([self._step.following[: stages.n_differential], self._step.cost])
         self._advance = self._step.function(ends)
         count = len(samples.clock)
@@ -185,7 +185,8 @@ class _LocalErrors:
         sources = np.array(self._step.sources, dtype=int)
         settled = samples.ends[sources][:, chosen]
         unknowns = start[sources]
-        for h in Mesh(np.full(len(chosen), steps), ratios).shares * samples.lengths[chosen]:
+        lengths = Mesh(np.full(len(chosen), steps), ratios).shares * samples.lengths[chosen]
+        for h in cut_at(self._stages.discretization.switch_times, clock[0], lengths):
             rest = (samples.parameters[:, chosen], clock, h[None])
             # Fast states may start off the manifold, and have reached it at the end.
             guesses = [settled, unknowns] if self._stages.manifold.n_fast else [unknowns, settled]

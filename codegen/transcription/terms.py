@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from typing import Any
+
 import casadi as ca
 import numpy as np
 
@@ -142,7 +144,10 @@ class NodeTerms:
             self.costs.append(Term(name=label, expression=price, nodes=nodes))
         # A state's violation at a node is paid for in the interval that leads there.
         allowance = slack if per_interval else self._remember(slack, label, scale)
-        for limit in limits:
+        # Slacks are numbered here, and get their place among the stage variables later.
+        priced: dict[str, Any] = {"remembered": not per_interval, "priced_once": constraint.at == "end"}
+        for hard in limits:
+            limit = replace(hard, penalty=constraint.penalty, slack=len(self.slacks) - 1, **priced)
             if np.isfinite(limit.lower):
                 relaxed.append(
                     replace(limit, expression=limit.expression + allowance, upper=np.inf)

@@ -1,6 +1,6 @@
 """Puts the scaled stage problem together."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import casadi as ca
 import numpy as np
@@ -20,7 +20,13 @@ from codegen.transcription.stages import Discretization, Guess, Manifold, StageP
 from codegen.transcription.steps import choose_discretization
 from codegen.transcription.tableaus import RK4, radau
 from codegen.transcription.terms import NodeTerms
+from codegen.transcription.variables import StageVariables
+from codegen.transcription.guards import find_guards
+from codegen.transcription.kinks import smoothed
+from codegen.model.switches import time_indicators
 from codegen.transcription.work import Structure
+
+_INTEGRATION_NOISE = 1e-8  # Of the reference, beside a state's size.
 
 
 def transcribe(
@@ -32,8 +38,10 @@ def transcribe(
     radau_stages: int = 3,
     steps: int | None = None,
     uniform: bool = False,
+    implicit: bool = False,
 ) -> StageProblem:
-    """RK4 where there is a manifold. Where there is none, Radau IIA unless RK4 is much cheaper.
+    """RK4 where there is a manifold. Where there is none, Radau IIA unless RK4 is much cheaper
+    and the method need not be `implicit`.
 
     Without `steps` they are chosen: with `uniform`, as the same equal ones for all intervals.
     """
@@ -54,8 +62,13 @@ def transcribe(
     # One interval's share of the cost is then of size 1, as its variables are.
     cost_scale = cost_size(model, reference) / model.intervals
     costs = tuple(replace(term, expression=term.expression / cost_scale) for term in terms.costs)
+    first_slack = variables.numel() - len(terms.slacks)
     limits = tuple(
-        replace(limit, variable=place.get(limit.expression.element_hash()))
+        replace(
+            limit,
+            variable=place.get(limit.expression.element_hash()),
+            slack=None if limit.slack is None else first_slack + limit.slack,
+        )
         for limit in terms.limits
     )
     at_end = [term.expression for term in (*costs, *limits) if model.intervals in term.nodes]
@@ -80,10 +93,7 @@ def transcribe(
     rate *= coordinates.duration / ca.DM(coordinates.differential_scales)
     running = coordinates.of_model(model.running) + terms.running
     running *= coordinates.duration / cost_scale
-    point = column([coordinates.differential, coordinates.internal, held, controls])
-    equations = column([rate, regular.residual, running])
-    stages = StageProblem(
-        model=model,
+    symbols = StageVariables(
         differential=coordinates.differential,
         internal=coordinates.internal,
         held=held,
@@ -91,12 +101,25 @@ def transcribe(
         parameters=coordinates.parameters,
         clock=coordinates.clock,
         held_source=held_source,
-        rate=rate,
-        running=running,
-        structure=Structure(equations, point, rate.numel(), regular.jacobians),
-        residual=regular.residual,
-        costs=costs,
-        limits=limits,
+    )
+    sampled = [point_rows(samples), samples["parameters"], samples["clock"]]
+    exact, nd, n = column([rate, regular.residual, running]), symbols.n_differential, symbols.n_moving
+    rounded, kinks = smoothed(symbols, column([exact, *(t.expression for t in (*costs, *limits))]), sampled)
+    equations, of_terms = rounded[: n + 1, 0], iter(rounded[n + 1 :, 0].nonzeros())
+    switches = column([]) if uniform else time_indicators(exact, symbols.clock, symbols.point[:n])
+    after_layers = [table[:, 1::2] for table in sampled]
+    stages = StageProblem(
+        **{item.name: getattr(symbols, item.name) for item in fields(symbols)},
+        model=model,
+        rate=equations[:nd, 0],
+        residual=equations[nd:n, 0],
+        running=equations[n, 0],
+        costs=tuple(replace(term, expression=next(of_terms)) for term in costs),
+        limits=tuple(replace(limit, expression=next(of_terms)) for limit in limits),
+        structure=Structure(equations, symbols.point, nd, regular.jacobians),
+        guards=find_guards(symbols, exact, after_layers),
+        kinks=kinks,
+        switches=switches,
         positive=tuple(bool(row.min() > 0) for row in moving),
         discretization=Discretization(
             tableau=RK4 if split.fast else radau(radau_stages),
@@ -117,7 +140,7 @@ def transcribe(
             algebraics=reference.path.algebraics[:, 0],
             simulate_first=reference.optimal and simulation_helps(model, reference),
         ),
-        units=_units(coordinates, terms, cost_scale),
+        units=_units(coordinates, terms, reference, cost_scale),
         end_needs_control=any(
             (controls.numel() and ca.depends_on(expression, controls))
             or regular.follows_control(expression)
@@ -138,9 +161,7 @@ def transcribe(
         lengths=clock[1::2] - clock[::2],
         spans=np.diff(reference.path.times)[::2] / model.duration(path.free),
     )
-    cost = cost_scale * model.intervals
-    objective = objective_size(reference.objective(model), cost) / cost
-    return choose_discretization(stages, intervals, objective, uniform=uniform)
+    return choose_discretization(stages, intervals, uniform=uniform, implicit=implicit)
 
 
 def _single_intervals(model: Model, path: Trajectory) -> Trajectory:
@@ -158,7 +179,11 @@ def _single_intervals(model: Model, path: Trajectory) -> Trajectory:
     return Trajectory.joined(pieces)
 
 
-def _units(coordinates: Coordinates, terms: NodeTerms, cost_scale: float) -> Units:
+def _never_negative(states: Array, sizes: Array) -> list[bool]:
+    return (states.min(axis=1) >= -_INTEGRATION_NOISE * sizes[: len(states)]).tolist()
+
+
+def _units(coordinates: Coordinates, terms: NodeTerms, reference: Reference, cost_scale: float) -> Units:
     dynamics = coordinates.dynamics
     model, split = dynamics.model, dynamics.split
     return Units(
@@ -183,4 +208,7 @@ def _units(coordinates: Coordinates, terms: NodeTerms, cost_scale: float) -> Uni
             ]
         ),
         cost_scale=cost_scale,
+        objective_size=objective_size(reference.objective(model) / cost_scale, model.intervals),
+        never_negative=tuple(_never_negative(reference.path.states, reference.sizes)),
+        adopt=coordinates.adopt_function(len(terms.memories), len(terms.slacks)),
     )

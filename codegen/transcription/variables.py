@@ -21,7 +21,8 @@ class StageVariables:
     internal: ca.SX  # The fast states, then the algebraic variables.
     held: ca.SX
     controls: ca.SX  # The model's, then one slack for each soft constraint.
-    parameters: ca.SX  # The model's in its units, then those from `Units.start`, the start time.
+    parameters: ca.SX  # The model's in its units, those from `Units.start`, and the last two:
+    # the width over which kinks are rounded off, and the start time.
     clock: ca.SX
     held_source: tuple[int, ...]
 

@@ -68,9 +68,9 @@ static bool resume(solver *s)
     return evaluate_for_sqp(s, true);
 }
 
-static status backend_solve(solver *s, bool warm)
+static status backend_solve(solver *s, solve_kind kind)
 {
-    if (warm) {
+    if (kind != COLD) {
         place_initial_point(s);
         const sqp_result end = resume(s) ? iterate_sqp(s, QUICK_ITERATIONS, 0) : STUCK;
         if (end == SOLVED) return STATUS(OK);
@@ -91,14 +91,14 @@ static bool backend_prepare(solver *s)
 
 static status backend_feedback(solver *s)
 {
-    if (load_initial_state(s) > FARTHEST_FEEDBACK) return backend_solve(s, false);
+    if (load_initial_state(s) > FARTHEST_FEEDBACK) return backend_solve(s, COLD);
     s->job->info.iterations++;
     while (!solve_qp(s, TOLERANCE, 0.01))
-        if (!raise_damping(&s->backend) || s->backend.damping > 1) return backend_solve(s, false);
+        if (!raise_damping(&s->backend) || s->backend.damping > 1) return backend_solve(s, COLD);
     adapt_damping(&s->backend, 1);
 
     move(s, 1, 1, true);
-    if (!evaluate_for_sqp(s, false)) return backend_solve(s, false);
+    if (!evaluate_for_sqp(s, false)) return backend_solve(s, COLD);
     trace_iteration(s, 0, 1, s->backend.applied_damping);
     return STATUS(STEP_TAKEN);
 }

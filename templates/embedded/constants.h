@@ -52,6 +52,7 @@
 #define COLD_MARGIN 1e-2
 #define WARM_BARRIER 1e-5 /* Small enough to keep the last active set, and to let it change. */
 #define WARM_MARGIN 1e-4
+#define ADOPTED_BARRIER 1e-4     /* With WARM_MARGIN, an active bound gets a dual near 1. */
 #define MOST_WARM_ITERATIONS 50  /* A cold start would have been quicker. */
 #define STATE_MARGIN_SHARE 1e-3  /* A state this much of the margin inside keeps its distance. */
 
@@ -64,6 +65,18 @@
 #define RESTORATION_MARGIN 1e-3
 #define MOST_RESTORATION_ITERATIONS 200
 #define RESUMED_BARRIER 1e-2
+
+/* Stationary points that are no minimum. */
+#define NEGLIGIBLE_CURVATURE 1e-6 /* A flat direction may show this much by the tolerance alone. */
+#define SYMMETRY_BREAKING 0.1     /* The size of the move away from one. */
+#define GOLDEN_RATIO 0.6180339887498949 /* Its multiples spread evenly and never repeat. */
+#define MOST_ESCAPES 2
+
+/* Kinks are rounded off over a width that shrinks from solve to solve. */
+#define FIRST_SMOOTHING 0.1
+#define SMOOTHING_DECREASE 0.1
+#define SMOOTHED_TOLERANCE 1e-3   /* Times the width, for a solve that is only a start. */
+#define LAST_SMOOTHING_SHARE 0.01 /* Of the accuracy. */
 
 /* The real-time iteration. */
 #define QP_TOLERANCE 1e-5 /* A looser one lets the barrier steer problems with a flat cost. */

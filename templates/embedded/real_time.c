@@ -46,5 +46,5 @@ static status backend_feedback(solver *s)
         if ((result == CONVERGED || result == SPENT) && finish_step(s))
             return result == SPENT ? STATUS(BUDGET_SPENT) : STATUS(STEP_TAKEN);
     }
-    return backend_solve(s, false);
+    return backend_solve(s, COLD);
 }

@@ -19,7 +19,8 @@ static bool begin(solver *s, double barrier, double margin, bool fresh)
     return s->residuals.finite;
 }
 
-/* Minimises the squared violation of the rows, subject to the dynamics and the bounds of the inputs. */
+/* Minimises the squared violation of the rows, subject to the dynamics and the bounds of the inputs.
+ * What is left may be an integration error, so it counts only once a new mesh has confirmed it. */
 static outcome restore_feasibility(solver *s, double barrier)
 {
     const double enough = larger(FEASIBLE_ENOUGH, RESTORED_SHARE * smaller(1, s->residuals.violation));
@@ -28,39 +29,94 @@ static outcome restore_feasibility(solver *s, double barrier)
     s->cost_weight = 0;
     s->elasticity = 1;
     push_inside(s, RESTORATION_MARGIN, N_STATES - N_FREE);
-    simulate(s, INTERVALS);
-    const outcome result = begin(s, barrier, RESTORATION_MARGIN, true) ? iterate_from(s, how) : STALLED;
+    simulate_closely(s, INTERVALS);
+    outcome result = begin(s, barrier, RESTORATION_MARGIN, true) ? iterate_from(s, how) : STALLED;
+    if (result == CONVERGED && ADAPTIVE) {
+        adapt_mesh(s);
+        result = begin(s, WARM_BARRIER, WARM_MARGIN, false) ? iterate_from(s, how) : STALLED;
+    }
     s->cost_weight = 1;
     s->elasticity = 0;
     return result;
 }
 
+/* Iterates; if kinks are rounded off, again and again as they are sharpened. */
+static outcome iterate_to_optimum(solver *s, settings how)
+{
+    const double sharp = LAST_SMOOTHING_SHARE * aimed_accuracy(s->job);
+    while (s->smoothing > sharp) {
+        how.tolerance = larger(TOLERANCE, SMOOTHED_TOLERANCE * s->smoothing);
+        const outcome result = iterate_from(s, how);
+        if (result != CONVERGED) return result;
+        set_smoothing(s, larger(sharp, s->smoothing * SMOOTHING_DECREASE));
+        if (!begin(s, larger(how.tolerance, s->backend.barrier), ROUNDING, false)) return STALLED;
+    }
+    how.tolerance = TOLERANCE;
+    return iterate_from(s, how);
+}
+
+/* A start that is stationary by symmetry stays so, also on a maximum or a saddle. */
+static bool is_minimum(solver *s, int iterations)
+{
+    if (iterations > 0 && s->backend.applied_regularization == 0) return true;
+    weigh_rows(s);
+    return factor_system(s, NEGLIGIBLE_CURVATURE);
+}
+
+/* Moves the inputs by amounts that follow no pattern, and are the same in every solve. */
+static void break_symmetry(solver *s)
+{
+    for (int k = 0; k < INTERVALS; k++) {
+        for (int c = k == 0 ? N_STATES - N_FREE : N_STATES; c < N_VARIABLES; c++)
+            AT(s, k, now.v[c]) += SYMMETRY_BREAKING * (0.5 + fmod(GOLDEN_RATIO * (1 + k + c * INTERVALS), 1));
+    }
+    push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
+    simulate_closely(s, SIMULATE_FIRST ? INTERVALS : 1);
+}
+
+/* From an evaluated point to a minimum. */
+static outcome minimize(solver *s, settings how)
+{
+    for (int escape = 0;; escape++) {
+        const int before = s->job->info.iterations;
+        const outcome result = iterate_to_optimum(s, how);
+        if (result != CONVERGED || is_minimum(s, s->job->info.iterations - before)) return result;
+        if (escape == MOST_ESCAPES) return STALLED;
+        break_symmetry(s);
+        how.adaptive = false;
+        if (!begin(s, RESTORATION_BARRIER, WARM_MARGIN, true)) return STALLED;
+    }
+}
+
 typedef struct {
     bool simulated; /* Else the state after one interval, when initial layers are over, is held. */
-    bool adaptive;  /* Else the barrier falls monotonically, from the user's own guess. */
-    bool feasible_first;
+    bool adaptive;  /* Else the barrier falls monotonically, on a mesh that is fitted to the start. */
+    bool own_guess; /* The user's guess of the controls, and not the nominal one. */
+    bool feasible_first, smoothed;
     int restorations, most_iterations;
 } attempt;
 
 /* The first is the quickest; the others differ from it as much as they can. */
 static const attempt ATTEMPTS[] = {
-    {SIMULATE_FIRST, true, false, 1, 150},
-    {!SIMULATE_FIRST, false, false, 3, 400},
-    {SIMULATE_FIRST, false, true, 4, 400},
+    {SIMULATE_FIRST, true, false, false, SMOOTH_FIRST, 1, 150},
+    {true, false, false, false, HAS_KINKS, 3, 400},
+    {false, false, true, false, false, 3, 400},
+    {true, false, true, true, HAS_KINKS, 4, 400},
 };
 
 static status solve_cold(solver *s, attempt plan)
 {
-    guess_constant(s, !plan.adaptive);
+    set_smoothing(s, plan.smoothed ? FIRST_SMOOTHING : 0);
+    guess_constant(s, plan.own_guess);
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
-    simulate(s, plan.simulated ? INTERVALS : 1);
-    push_inside(s, COLD_MARGIN, 0);
+    (plan.adaptive ? simulate : simulate_closely)(s, plan.simulated ? INTERVALS : 1);
+    push_inside(s, plan.adaptive ? COLD_MARGIN : WARM_MARGIN, 0);
     if (!begin(s, COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
 
-    settings how = {.adaptive = plan.adaptive, .tolerance = TOLERANCE, .most_iterations = plan.most_iterations};
+    settings how = {.adaptive = plan.adaptive, .most_iterations = plan.most_iterations};
     for (int round = 0;; round++) {
         const bool skipped = plan.feasible_first && round == 0;
-        outcome result = skipped ? STALLED : iterate_from(s, how);
+        outcome result = skipped ? STALLED : minimize(s, how);
         if (result == CONVERGED) return STATUS(OK);
         if (result == DIVERGING && s->residuals.primal < UNBOUNDED_GAP * s->residuals.largest_variable) return STATUS(UNBOUNDED);
         if (result != SPENT && round < plan.restorations)
@@ -73,20 +129,25 @@ static status solve_cold(solver *s, attempt plan)
     }
 }
 
-static status backend_solve(solver *s, bool warm)
+static outcome solve_warm(solver *s, bool has_multipliers)
 {
-    if (warm) {
-        place_initial_point(s);
-        push_inside(s, WARM_MARGIN, 0);
-        if (begin(s, WARM_BARRIER, WARM_MARGIN, false)) {
-            const settings how = {.adaptive = true, .tolerance = TOLERANCE, .most_iterations = MOST_WARM_ITERATIONS};
-            const outcome result = iterate_from(s, how);
-            if (result == CONVERGED) return STATUS(OK);
-            if (result == SPENT) return STATUS(BUDGET_SPENT);
-        }
-    }
+    const settings how = {.adaptive = true, .most_iterations = MOST_WARM_ITERATIONS};
+    if (!has_multipliers) set_smoothing(s, SMOOTH_FIRST ? FIRST_SMOOTHING : 0);
+    place_initial_point(s);
+    push_inside(s, WARM_MARGIN, 0);
+    const double barrier = has_multipliers ? WARM_BARRIER : ADOPTED_BARRIER;
+    return begin(s, barrier, WARM_MARGIN, !has_multipliers) ? minimize(s, how) : STALLED;
+}
+
+static status backend_solve(solver *s, solve_kind kind)
+{
+    const outcome warm = kind == COLD ? UNFINISHED : solve_warm(s, kind == WARM);
+    if (warm == CONVERGED) return STATUS(OK);
+    if (warm == SPENT) return STATUS(BUDGET_SPENT);
+    /* Where a corrector will take over, it has the better chance. */
+    const size_t attempts = !ADAPTIVE && s->job->accuracy > 0 ? 1 : sizeof ATTEMPTS / sizeof *ATTEMPTS;
     status result = STATUS(NOT_CONVERGED);
-    for (size_t i = 0; i < sizeof ATTEMPTS / sizeof *ATTEMPTS; i++) {
+    for (size_t i = s->adapted; i < attempts; i++) { /* The first would go back to the default mesh. */
         const status before = result;
         result = solve_cold(s, ATTEMPTS[i]);
         if (result == STATUS(OK) || result == STATUS(BUDGET_SPENT)) break;

@@ -35,6 +35,9 @@ handle *API(create)(void *workspace, size_t bytes)
     if (!workspace || bytes < API(workspace_bytes)()) return NULL;
     handle *h = (handle *)((char *)workspace + (sizeof(vec) - (uintptr_t)workspace % sizeof(vec)) % sizeof(vec));
     memset(h, 0, sizeof *h);
+#if HAS_CORRECTOR
+    CORRECTOR(create_solver)(&h->corrector, &h->job);
+#endif
     if (!create_solver(&h->first, &h->job)) return NULL;
     h->magic = MAGIC;
     API(reset)(h);
@@ -65,6 +68,7 @@ status API(restore_defaults)(handle *h)
     }
     h->job.start_time = h->job.time_limit = 0;
     h->job.max_iterations = 0;
+    h->job.accuracy = DEFAULT_ACCURACY;
     h->job.trace = NULL;
     forget_preparation(h);
     return STATUS(OK);
@@ -73,7 +77,7 @@ status API(restore_defaults)(handle *h)
 status API(reset)(handle *h)
 {
     CHECK_HANDLE(h);
-    h->first.warm = h->job.reported = h->job.planned = false;
+    h->first.warm = h->corrects = h->needs_correction = h->job.reported = h->job.planned = false;
     h->job.preparation = 0;
     clear_info(&h->job);
     return API(restore_defaults)(h);
@@ -140,6 +144,14 @@ status API(set_budget)(handle *h, int max_iterations, double max_seconds)
     REQUIRE(max_iterations >= 0 && max_seconds >= 0);
     h->job.max_iterations = max_iterations;
     h->job.time_limit = max_seconds;
+    return STATUS(OK);
+}
+
+status API(set_accuracy)(handle *h, double accuracy)
+{
+    CHECK_HANDLE(h);
+    REQUIRE(accuracy == 0 || (accuracy >= BEST_ACCURACY && accuracy < 1));
+    h->job.accuracy = accuracy;
     return STATUS(OK);
 }
 

@@ -10,8 +10,8 @@
 static bool backend_create(solver *s);
 static void backend_destroy(solver *s);
 
-/* Iterates to convergence, from the present iterate if `warm`. */
-static status backend_solve(solver *s, bool warm);
+/* Iterates to convergence, from the present iterate unless the kind is COLD. */
+static status backend_solve(solver *s, solve_kind kind);
 
 /* The real-time iteration. The first half linearizes at the present iterate, and is false if that
  * fails. The second takes one step to the new initial point, or does a whole solve. */

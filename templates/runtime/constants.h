@@ -7,6 +7,7 @@
 #define LIFTED_NEWTON 0.05      /* Lifted Newton leaves this much to the next iteration. */
 #define CHORD_CONTRACTION 0.3   /* Steps that shrink more slowly than this get new factors. */
 #define RELAXED_NEWTON 1e-5     /* The quasi-steady state is only a start, so it may be rough. */
+#define POSITIVE_NEWTON_STEPS 3
 #define MOST_SHRINKAGE 0.1      /* What is positive keeps this share of its value in a step. */
 
 /* The first simulation. */
@@ -27,9 +28,46 @@
 
 /* Constraints and residuals. */
 #define BOUND_RELAXATION 1e-9 /* Gives a species that stays at its bound an interior. */
+#define NO_BOUND 1e10         /* The iteration gives up long before it could reach such a bound. */
 #define ROUNDING 1e-14        /* Relative: some tens of units in the last place. */
 #define SLACKS_PER_LOG 12     /* A product of this many slacks cannot underflow. */
 /* Rounding errors grow with the multipliers. So stationarity is divided by the largest one over
  * LARGE_MULTIPLIER, within 1 and MOST_DUAL_SCALING (after Waechter and Biegler 2006, eq. 5). */
 #define LARGE_MULTIPLIER 1e3
 #define MOST_DUAL_SCALING 1e3
+
+/* Singularities; see guards.c. */
+#define MOST_GUARD_CUTS 8 /* One is enough for a guard that is linear. */
+#define NEGLIGIBLE_GUARD_CHANGE 1e-9
+#define LEAST_GUARD 1e-12       /* Of its usual size. Below this its changes are rounding errors. */
+#define GUARD_CHANGE_WEIGHT 0.25 /* Beside a step's size: lifted Newton stops at a fifth of the guard. */
+
+/* Switches in time, in shares of the horizon. */
+#define SWITCH_SAMPLES 16   /* In each step, before bisection. */
+#define SWITCH_MARGIN 1e-10 /* How far a stage keeps from a switch: well above the clock's rounding. */
+#define SWITCH_HALVINGS 36  /* These find it to a tenth of that margin or better. */
+
+/* Step-size control; see march.c. */
+#define DEFECT_WEIGHT 0.275 /* Hairer and Wanner's gamma_0. */
+#define LEAST_STATE_SIZE 0.1 /* A state's error is relative down to this share of its scale. */
+#define STEP_SAFETY 0.9
+#define MOST_STEP_GROWTH 8.0
+#define FIRST_STEP_SHRINKAGE 0.3
+#define MOST_STEP_SHRINKAGE 0.01
+#define LAST_STEP_STRETCH 1.1
+#define SHORTEST_STEP 1e-13       /* Of the clock; a shorter one would hardly move it. */
+#define SHORTEST_FIRST_STEP 1e-20 /* Molecular collisions are slower, on any horizon. */
+#define MOST_MARCH_STEPS 5000     /* For one block. This bounds the time of an estimate. */
+#define MARCH_NEWTON_SHARE 0.1    /* Of the tolerance. */
+#define MOST_MARCH_NEWTON_STEPS 10
+
+/* The error estimate and the corrections. */
+#define USUAL_ACCURACY 1e-3
+#define BEST_ACCURACY 1e-8        /* The tolerance of the iteration. */
+#define MESH_TOLERANCE_SHARE 0.3  /* Of the accuracy. The local estimate is two orders too cautious. */
+#define MESH_REFINEMENT 8.0       /* Of that tolerance in each round: about twice the steps. */
+#define LOOSEST_MESH_TOLERANCE 0.02
+#define MOST_REFINEMENTS 7
+#define STATE_ERROR 20.0          /* The states may be off by this many times the accuracy. */
+#define MOST_ERROR_GROWTH 1e3     /* Beyond it a plant counts as unstable. The check has the same. */
+#define MOST_PATIENCE 31          /* Samples for which a failed reduction is not tried again. */

@@ -51,7 +51,7 @@ static void activate_rows(solver *s)
             relaxed |= !row->equality && upper - lower < BOUND_RELAXATION * row->scale;
         }
         if (relaxed) bound -= row->sign * larger(BOUND_RELAXATION, ROUNDING * fabs(bound));
-        const bool finite = isfinite(bound);
+        const bool finite = fabs(bound) < NO_BOUND;
         s->bound[r] = finite ? bound : 0;
         for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
             b->active[r] = only(between_nodes(s, b, row->first, row->last, row->move_of), splat(finite));

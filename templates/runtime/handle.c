@@ -1,27 +1,9 @@
-/* A handle, and what the public functions do with it once their arguments are checked. */
-
-struct API(solver) {
-    uint64_t magic; /* Marks a live handle of this very solver. */
-    job job;
-    solver first;
-};
-
-typedef struct API(solver) handle;
-
-static const char *non_finite_input(const job *user)
-{
-    for (int i = 0; i < MODEL_STATES; i++)
-        if (user->initial_given[i] && !isfinite(user->initial[i])) return STATE_NAMES[i];
-    for (int i = 0; i < MODEL_PARAMETERS; i++)
-        if (!user->parameter_finite[i]) return PARAMETER_NAMES[i];
-    for (int i = 0; i < MODEL_CONTROLS; i++)
-        if (user->previous_known[i] && !isfinite(user->previous[i])) return CONTROL_NAMES[i];
-    return isfinite(user->start_time) ? NULL : "the start time";
-}
+/* What the public functions do with a handle once their arguments are checked. */
 
 static void clear_info(job *user)
 {
-    const API(info) blank = {STATUS(NO_SOLUTION), 0, NAN, NAN, NAN, 0, "", NAN, NAN, user->preparation};
+    const API(info) blank = {STATUS(NO_SOLUTION), 0, NAN, NAN, NAN, 0, "", NAN, NAN, user->preparation,
+                             NAN, FORMULATION_NAME, BACKEND_NAME};
     user->info = blank;
     user->preparation = 0;
 }
@@ -34,7 +16,13 @@ static double within_bounds(const job *user, int control, double value)
 }
 
 /* After a change of the problem, the prepared linear model is not that of the next feedback. */
-static void forget_preparation(handle *h) { h->first.prepared = false; }
+static void forget_preparation(handle *h)
+{
+    h->first.prepared = false;
+#if HAS_CORRECTOR
+    h->corrector.prepared = false;
+#endif
+}
 
 static status run(handle *h, solve_kind kind)
 {
@@ -44,7 +32,9 @@ static status run(handle *h, solve_kind kind)
     /* Bad input leaves the last solution in place, for the next warm start. */
     const char *bad_input = non_finite_input(user);
     if (bad_input) user->info.culprit = bad_input;
-    user->info.status = bad_input ? STATUS(NOT_FINITE) : solve_formulation(&h->first, kind);
+    user->info.status = bad_input ? STATUS(NOT_FINITE) : solve_and_correct(h, kind);
+    const bool stays_off = user->accuracy > 0 && (!(user->info.error <= user->accuracy) || (h->corrects && h->wait < 0));
+    h->needs_correction = user->info.status == STATUS(STEP_TAKEN) && stays_off;
     forget_preparation(h);
     user->info.seconds = seconds_now() - user->began;
     return user->info.status;
@@ -56,7 +46,8 @@ static status prepare(handle *h)
     for (int i = 0; i < MODEL_PARAMETERS; i++)
         if (!h->job.parameter_finite[i]) return STATUS(NOT_FINITE);
     if (!isfinite(h->job.start_time)) return STATUS(NOT_FINITE);
-    prepare_formulation(&h->first);
+    correct_last_step(h);
+    ON_CURRENT(h, prepare_formulation);
     return STATUS(OK);
 }
 
@@ -64,6 +55,7 @@ static void shift(handle *h)
 {
     job *user = &h->job;
     forget_preparation(h);
+    correct_last_step(h);
     for (int i = 0; i < MODEL_CONTROLS && user->planned; i++) {
         user->previous[i] = within_bounds(user, i, AT(user, 0, plan[i]));
         user->previous_known[i] = true;
@@ -72,5 +64,5 @@ static void shift(handle *h)
         const mask moves = WHERE(h->first.blocks[index].node < (double)(INTERVALS - 1));
         shift_lanes(moves, MODEL_CONTROLS, user->blocks[index].plan, user->blocks[index + (index + 1 < BLOCKS)].plan);
     }
-    if (h->first.warm) shift_iterate(&h->first);
+    ON_CURRENT(h, shift_iterate);
 }

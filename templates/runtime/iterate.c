@@ -63,11 +63,9 @@ static void guess_constant(solver *s, bool own)
     for (int c = 0; c < N_VARIABLES; c++)
         guess->v[c] = c < N_DIFFERENTIAL ? moving[c] : splat((own ? GUESSED : NOMINAL)[N_INTERNAL + c]);
     for (int i = 0; i < N_HELD; i++) guess->v[N_DIFFERENTIAL + i] = guess->v[HELD_SOURCE[i]];
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->now = *guess;
     use_default_mesh(s);
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        b->now = *guess;
-        hold_unknowns(s, b, EVERY_LANE, moving);
-    }
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) hold_unknowns(s, b, EVERY_LANE, moving);
     place_initial_point(s);
 }
 
@@ -107,6 +105,25 @@ static bool simulate_interval(solver *s, int k, vec *moving, double *last_length
     return isfinite(LANE(sum, 0));
 }
 
+/* Where interval k has led. */
+INLINE void set_next_node(solver *s, int k, const vec *moving)
+{
+    block *next = &s->blocks[(k + 1) / LANES];
+    const mask lane = WHERE(next->node == (double)(k + 1));
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) next->now.v[r] = choose(lane, moving[r], next->now.v[r]);
+    for (int i = 0; i < N_HELD; i++) AT(s, k + 1, now.v[N_DIFFERENTIAL + i]) = AT(s, k, now.v[HELD_SOURCE[i]]);
+}
+
+static void hold_from(solver *s, int k, const vec *moving)
+{
+    for (block *b = &s->blocks[k / LANES]; b < s->blocks + BLOCKS; b++) {
+        const mask held = WHERE(b->node >= (double)k);
+        for (int r = 0; r < N_DIFFERENTIAL; r++) b->now.v[r] = choose(held, moving[r], b->now.v[r]);
+        hold_unknowns(s, b, held, moving);
+    }
+    repeat_last_node(s);
+}
+
 /* Integrates from the initial point under the iterate's controls, across `intervals` intervals or
  * as many as it can, and holds the state from there. True if it got that far. */
 static bool simulate(solver *s, int intervals)
@@ -117,37 +134,77 @@ static bool simulate(solver *s, int intervals)
     place_initial_point(s);
     for (int r = 0; r < N_MOVING; r++) moving[r] = reached[r] = splat(s->initial_point[r]);
     for (; k < intervals && simulate_interval(s, k, moving, &last_length); k++) {
-        block *next = &s->blocks[(k + 1) / LANES];
-        const mask lane = WHERE(next->node == (double)(k + 1));
         UNROLL for (int r = 0; r < N_MOVING; r++) reached[r] = moving[r];
-        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) next->now.v[r] = choose(lane, moving[r], next->now.v[r]);
-        for (int i = 0; i < N_HELD; i++) AT(s, k + 1, now.v[N_DIFFERENTIAL + i]) = AT(s, k, now.v[HELD_SOURCE[i]]);
+        set_next_node(s, k, moving);
     }
-    for (block *b = &s->blocks[k / LANES]; b < s->blocks + BLOCKS; b++) {
-        const mask held = WHERE(b->node >= (double)k);
-        for (int r = 0; r < N_DIFFERENTIAL; r++) b->now.v[r] = choose(held, reached[r], b->now.v[r]);
-        hold_unknowns(s, b, held, reached);
-    }
-    repeat_last_node(s);
+    hold_from(s, k, reached);
     return k == intervals;
 }
 
-/* w = base + alpha * step, from the moving variable `first` on. */
-INLINE void move_point(point *at, int first, double alpha, bool is_new_step)
+/* After a change of the mesh: the unknowns on straight lines from node to node. */
+static void interpolate_unknowns(solver *s)
 {
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        vec own[N_MOVING], next[N_MOVING], between[N_MOVING];
+        node_values(b, own);
+        node_values(b + 1 < s->blocks + BLOCKS ? b + 1 : b, next);
+        FOR_STAGES(s, b, at) {
+            const vec share = only(WHERE(b->length > 0.0), (step_->start + 0.5 * step_->length - b->clock) / b->length);
+            for (int r = 0; r < N_MOVING; r++) between[r] = own[r] + only(WHERE(share > 0.0), share * (from_next_node(own[r], next[r]) - own[r]));
+            set_unknowns(at, EVERY_LANE, between);
+        }
+    }
+}
+
+static void set_smoothing(solver *s, double width)
+{
+    s->smoothing = width;
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->p[SMOOTHING] = splat(width);
+}
+
+/* A cold solve does not depend on earlier ones. */
+static void forget_adaptation(solver *s)
+{
+    s->adapted = s->out_of_steps = false;
+    s->mesh_tolerance = first_mesh_tolerance(s->job);
+    s->cost_size = USUAL_COST_SIZE;
+    set_smoothing(s, 0);
+}
+
+/* w = base + alpha * step, from the moving variable `first` on. */
+INLINE void move_point(solver *s, const block *b, point *at, int first, double alpha, bool is_new_step)
+{
+    vec step[N_MOVING], change = ZERO, *from = s->scratch.from;
     UNROLL for (int r = first; r < N_MOVING; r++) {
         if (is_new_step) UNKNOWN(at, base, r) = UNKNOWN(at, w, r);
         /* A prediction below zero would lead Newton's method to an unphysical root. */
-        const vec w = UNKNOWN(at, base, r), predicted = w + alpha * UNKNOWN(at, step, r);
-        const mask guarded = WHERE(w > 0.0) & WHERE(predicted < 0.0);
-        UNKNOWN(at, w, r) = POSITIVE[r] ? choose(guarded, MOST_SHRINKAGE * w, predicted) : predicted;
+        const vec w = UNKNOWN(at, base, r), predicted = alpha * UNKNOWN(at, step, r);
+        const mask guarded = WHERE(w > 0.0) & WHERE(w + predicted < 0.0);
+        step[r] = POSITIVE[r] ? choose(guarded, (MOST_SHRINKAGE - 1) * w, predicted) : predicted;
     }
+    UNROLL for (int r = 0; r < N_POINT; r++)
+        if (N_GUARDS > 0) from[r] = r < first ? at->q[r] : r < N_MOVING ? UNKNOWN(at, base, r) : b->now.v[r - N_INTERNAL];
+    const vec share = first < N_MOVING ? guarded_share(s, b, from, at->clock, first, step + first, &change) : ONE;
+    UNROLL for (int r = first; r < N_MOVING; r++) UNKNOWN(at, w, r) = UNKNOWN(at, base, r) + share * step[r];
+}
+
+/* A node stops short of a singularity, and the others go on. */
+INLINE void guard_nodes(solver *s, block *b)
+{
+    vec step[N_MOVING], change = ZERO, *from = s->scratch.from;
+    if (N_GUARDS == 0) return;
+    node_values(b, from);
+    UNROLL for (int c = 0; c < N_VARIABLES; c++) from[ENTRY_OF(c)] = c < N_DIFFERENTIAL ? b->base.v[c] : b->now.v[c];
+    UNROLL for (int r = 0; r < N_MOVING; r++) step[r] = r < N_DIFFERENTIAL ? b->now.v[r] - b->base.v[r] : ZERO;
+    const vec share = guarded_share(s, b, from, b->clock, 0, step, &change);
+    if (!any(WHERE(share < 1.0))) return;
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) b->now.v[r] = b->base.v[r] + share * step[r];
 }
 
 static void move_unknowns(solver *s, block *b, double alpha, bool is_new_step)
 {
-    for (int closing = 0; closing <= closes(b); closing++) move_point(&b->ends[closing].at, N_DIFFERENTIAL, alpha, is_new_step);
-    FOR_STAGES(s, b, at) move_point(at, FIRST_UNKNOWN, alpha, is_new_step);
+    for (int closing = 0; closing <= closes(b); closing++) move_point(s, b, &b->ends[closing].at, N_DIFFERENTIAL, alpha, is_new_step);
+    FOR_STAGES(s, b, at) move_point(s, b, at, FIRST_UNKNOWN, alpha, is_new_step);
 }
 
 /* now = base + alpha * step; the duals of inequalities have a step length of their own. */
@@ -172,6 +229,7 @@ static void move(solver *s, double alpha, double dual_alpha, bool is_new_step)
         }
         move_variables(b, &b->base, alpha, dual_alpha);
         move_unknowns(s, b, alpha, is_new_step);
+        guard_nodes(s, b);
     }
 }
 

@@ -20,7 +20,7 @@ typedef struct {
     bool parameter_finite[SIZE(MODEL_PARAMETERS)];
     double lower[SIZE(MODEL_LIMITS)], upper[SIZE(MODEL_LIMITS)];
     int max_iterations;
-    double time_limit;
+    double time_limit, accuracy;
     API(trace) *trace;
     void *trace_context;
 
@@ -30,4 +30,15 @@ typedef struct {
     job_block blocks[BLOCKS];
 } job;
 
-typedef enum { COLD, WARM, FEEDBACK } solve_kind;
+/* An ADOPTED solve starts from the solution of another formulation, without multipliers. */
+typedef enum { COLD, WARM, ADOPTED, FEEDBACK } solve_kind;
+
+/* Outcomes that stand, although an inaccurate solution was found before. */
+INLINE bool is_verdict(status outcome)
+{
+    return outcome == STATUS(INFEASIBLE) || outcome == STATUS(UNBOUNDED) || outcome == STATUS(BUDGET_SPENT);
+}
+
+/* What the error estimate works to, also where no accuracy is demanded. */
+INLINE double aimed_accuracy(const job *user) { return user->accuracy > 0 ? user->accuracy : USUAL_ACCURACY; }
+INLINE double first_mesh_tolerance(const job *user) { return MESH_TOLERANCE_SHARE * aimed_accuracy(user); }

@@ -1,6 +1,54 @@
 /* The integrator steps of each interval. They lie in one pool, block after block. */
 
-INLINE vec stage_clock(const mesh_step *step, double share) { return step->start + step->length * share; }
+/* A stage at either end of its step keeps clear of a switch there, and so sees its own side. */
+INLINE vec stage_clock(const mesh_step *step, double share)
+{
+    const vec margin = N_SWITCHES > 0 && (share == 0 || share == 1) ? vmin(splat(SWITCH_MARGIN), 0.5 * step->length) : ZERO;
+    return step->start + (step->length * share + (share == 0 ? margin : -margin));
+}
+
+#if N_SWITCHES > 0
+
+/* The lanes in which some indicator at `clock` is not what it was at the first clock. */
+static mask has_switched(solver *s, const block *b, vec clock, bool is_first)
+{
+    vec *q = s->scratch.moved, *first = s->scratch.levels[0], *now = s->scratch.levels[!is_first];
+    mask differs = ~EVERY_LANE;
+    for (int r = 0; r < N_POINT; r++) q[r] = r < N_MOVING ? ZERO : b->now.v[r - N_INTERNAL];
+    time_indicators(q, b->p, &clock, now, s->scratch.spill);
+    for (int i = 0; i < N_SWITCHES; i++) differs |= WHERE(now[i] < first[i]) | WHERE(now[i] > first[i]);
+    return differs;
+}
+
+/* The first instant between two times at which the model jumps, bends or peaks; else the second. */
+static vec next_switch(solver *s, const block *b, vec from, vec to)
+{
+    const vec first = from + SWITCH_MARGIN, span = to - SWITCH_MARGIN - first;
+    vec low = first, high = to;
+    mask open = WHERE(span > 0.0), found = ~EVERY_LANE;
+    has_switched(s, b, first, true);
+    for (int sample = 1; sample <= SWITCH_SAMPLES && any(open); sample++) {
+        const vec clock = first + span * ((double)sample / SWITCH_SAMPLES);
+        const mask here = open & has_switched(s, b, clock, false);
+        high = choose(here, clock, high);
+        found |= here;
+        open &= ~here;
+        low = choose(open, clock, low);
+    }
+    for (int halving = 0; halving < SWITCH_HALVINGS && any(found); halving++) {
+        const vec middle = 0.5 * (low + high);
+        const mask before = has_switched(s, b, middle, false);
+        high = choose(before, middle, high);
+        low = choose(before, low, middle);
+    }
+    return choose(found, high, to);
+}
+
+#else
+
+INLINE vec next_switch(solver *s, const block *b, vec from, vec to) { return (void)s, (void)b, (void)from, to; }
+
+#endif
 
 /* Gives the blocks their nodes, and the mesh that the build chose for the default case. */
 static void lay_out_grid(solver *s)
@@ -20,17 +68,28 @@ static void lay_out_grid(solver *s)
     }
 }
 
+/* Each switch cuts a step in two, for as long as the pool has room beyond the default. */
 static void use_default_mesh(solver *s)
 {
-    int used = 0;
+    int used = 0, spare = POOL_STEPS;
+    for (const block *b = s->blocks; b < s->blocks + BLOCKS && N_SWITCHES > 0; b++) spare -= (int)largest_lane(b->default_steps);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        vec start = b->clock, length = b->length * b->default_share;
+        const int usual = (int)largest_lane(b->default_steps);
+        vec start = b->clock, length = b->length * b->default_share, end = start + length, done = ZERO;
         b->first_step = used;
-        for (b->steps = 0; any(WHERE(b->default_steps > (double)b->steps)); b->steps++, length *= b->default_ratio) {
-            mesh_step *step = &s->pool[used++];
-            step->start = start;
-            step->length = only(WHERE(b->default_steps > (double)b->steps), length);
-            start += step->length;
+        for (mask open; any(open = WHERE(done < b->default_steps)); used++) {
+            const bool has_room = used - b->first_step + (int)largest_lane(b->default_steps - done) < usual + spare;
+            const vec stop = choose(open, has_room ? next_switch(s, b, start, end) : end, start);
+            const mask whole = open & WHERE(stop == end);
+            s->pool[used].start = start;
+            s->pool[used].length = stop - start;
+            start = stop;
+            done += truth(whole);
+            length = choose(whole, length * b->default_ratio, length);
+            end = choose(whole, start + length, end);
         }
+        b->steps = used - b->first_step;
+        spare -= b->steps - usual;
     }
+    s->adapted = false;
 }

@@ -53,6 +53,24 @@ INLINE vec step_size(vec size, int n, const vec *values, const vec *step, double
 
 INLINE vec newton_damping(vec size) { return LONGEST_NEWTON_STEP / vmax(splat(LONGEST_NEWTON_STEP), size); }
 
+/* A step counts as long if it changes a guard much, or has to be cut for one. */
+INLINE vec with_guards(vec length, vec change, vec share)
+{
+    if (N_GUARDS == 0) return length;
+    return vmax(length, GUARD_CHANGE_WEIGHT * change) + 0.0 * length + only(WHERE(share < 1.0), ONE);
+}
+
+/* In the first steps, what is positive stays so: the nearest root is then the physical one. A root
+ * that is negative all the same, by an integration error, is reached after these. */
+INLINE void take_damped_step(point *at, int first, vec damping, int attempt)
+{
+    UNROLL for (int r = first; r < N_MOVING; r++) {
+        const vec w = UNKNOWN(at, w, r), moved = w + damping * UNKNOWN(at, correction, r);
+        const mask guarded = WHERE(w > 0.0) & WHERE(moved < 0.0);
+        UNKNOWN(at, w, r) = POSITIVE[r] && attempt <= POSITIVE_NEWTON_STEPS ? choose(guarded, MOST_SHRINKAGE * w, moved) : moved;
+    }
+}
+
 #if N_INTERNAL > 0
 
 INLINE vec factor_from(point *at, const int *source, const vec *jacobian)
@@ -95,14 +113,15 @@ static vec correct_internal(solver *s, block *b, point *at, vec *values, double 
         const vec sign = factor_internal(at);
         UNROLL for (int i = 0; i < N_INTERNAL; i++) step[i] = -values[N_DIFFERENTIAL + i];
         solve_lu(INTERNAL_LU, 1, at->factors, step);
-        const vec size = step_size(ZERO, N_INTERNAL, y, step, tolerance);
+        vec change = ZERO;
+        const vec share = guarded_share(s, b, at->q, at->clock, N_DIFFERENTIAL, step, &change);
+        const vec length = step_size(ZERO, N_INTERNAL, y, step, tolerance), size = with_guards(length, change, share);
         if (!any(WHERE(size > tolerance)) || attempt == MOST_NEWTON_STEPS) {
             UNROLL for (int i = 0; i < N_INTERNAL; i++) y[i] += step[i];
-            b->correction = vmax(b->correction, size);
+            b->correction = vmax(b->correction, vmax(length, change * change));
             return only(WHERE(size <= tolerance), sign);
         }
-        const vec damping = newton_damping(size);
-        for (int i = 0; i < N_INTERNAL; i++) y[i] += damping * step[i];
+        take_damped_step(at, N_DIFFERENTIAL, vmin(share, newton_damping(length)), attempt);
     }
 }
 

@@ -52,7 +52,8 @@ INLINE vec newton_correction(solver *s, mesh_step *step, const vec *x, double to
 static mask correct_step(solver *s, block *b, mesh_step *step, const vec *x, newton_settings how)
 {
     bool refactor = !how.factored;
-    vec sign = ONE, before = splat(HUGE_VAL);
+    const double usual_sign = STAGES % 2 ? s->branch : 1;
+    vec sign = splat(usual_sign), before = splat(HUGE_VAL);
     FOR_STAGE(i) open_point(b, &step->stages[i], stage_clock(step, RADAU_TIME[i]));
     for (int attempt = 1;; attempt++) {
         for (int i = 0; i < STAGES; i++) {
@@ -64,18 +65,22 @@ static mask correct_step(solver *s, block *b, mesh_step *step, const vec *x, new
                 model_values(at->q, b->p, &at->clock, s->scratch.values[i], s->scratch.spill);
         }
         if (refactor) sign = factor_step(step);
-        const vec size = newton_correction(s, step, x, how.tolerance);
+        const vec length = newton_correction(s, step, x, how.tolerance);
+        vec share = ONE, change = ZERO;
+        for (point *at = step->stages; N_GUARDS > 0 && at < step->stages + STAGES; at++)
+            share = vmin(share, guarded_share(s, b, at->q, at->clock, 0, at->correction, &change));
+        const vec size = with_guards(length, change, share);
         const mask open = WHERE(size > how.tolerance);
-        const bool done = !any(open) || attempt == how.most_steps;
-        const vec damping = done ? ONE : newton_damping(size);
-        FOR_STAGE(i) {
-            point *at = &step->stages[i];
-            UNROLL for (int r = 0; r < N_MOVING; r++) at->w[r] += damping * at->correction[r];
+        if (!any(open) || attempt == how.most_steps) {
+            FOR_STAGE(i) {
+                UNROLL for (int r = 0; r < N_MOVING; r++) step->stages[i].w[r] += step->stages[i].correction[r];
+            }
+            b->correction = vmax(b->correction, vmax(length, change * change));
+            /* The determinant keeps the sign of a short step's, unless the root lies beyond a fold. */
+            return ~WHERE(size <= how.tolerance) | WHERE(sign != usual_sign);
         }
-        if (done) {
-            b->correction = vmax(b->correction, size);
-            return ~WHERE(size <= how.tolerance) | WHERE(sign == 0.0);
-        }
+        const vec damping = vmin(share, newton_damping(length));
+        for (int i = 0; i < STAGES; i++) take_damped_step(&step->stages[i], 0, damping, attempt);
         refactor = !how.chord || any(open & (WHERE(size > CHORD_CONTRACTION * before) | WHERE(damping < 1.0)));
         before = size;
     }

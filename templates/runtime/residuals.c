@@ -16,7 +16,8 @@ INLINE void add_constraint_residuals(const solver *s, block *b, lane_sums *sums)
     vec slacks = ONE;
     UNROLL for (int r = 0; r < N_ROWS; r++) {
         const vec distance = b->active[r] * row_distance(s, b, r), dual = b->now.dual[r];
-        const vec gap = ROWS[r].equality ? distance : distance - b->active[r] * b->now.slack[r];
+        vec gap = ROWS[r].equality ? distance : distance - b->active[r] * b->now.slack[r];
+        gap = only(~WHERE(vabs(gap) < ROUNDING * distance), gap); /* A far bound's gap is all rounding. */
         sums->violation = vmax(sums->violation, ROWS[r].equality ? vabs(distance) : -distance);
         if (s->elasticity > 0 && !is_input_bound(r)) {
             b->row_residual[r] = gap + s->elasticity * dual;

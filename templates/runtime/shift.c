@@ -50,6 +50,7 @@ static void shift_stages(solver *s, block *b, block *next, mask moves)
 
 static void shift_iterate(solver *s)
 {
+    if (!s->warm) return;
     const int last = INTERVALS - 1, repeated = DEPENDS_ON_TIME ? last : repeated_interval(s);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         block *next = b + 1 < s->blocks + BLOCKS ? b + 1 : b;

@@ -14,33 +14,51 @@ static void use_normal_mode(solver *s)
     s->prepared = s->residuals.finite = false;
 }
 
+/* Switches in time have moved with the start time or the parameters, and the mesh must follow. */
+static void follow_switches(solver *s)
+{
+    if (N_SWITCHES == 0 || (s->adapted && adapt_mesh(s))) return;
+    use_default_mesh(s);
+    interpolate_unknowns(s);
+}
+
 static void conclude(solver *s, status outcome)
 {
     API(info) *info = &s->job->info;
-    /* Some budgets run out on an iterate that is of no use. */
-    const bool finite = s->residuals.finite, finished = outcome == STATUS(OK) || outcome == STATUS(STEP_TAKEN);
-    s->warm = finished || (outcome == STATUS(BUDGET_SPENT) && finite);
+    const bool finite = s->residuals.finite;
     write_report(s, s->warm);
     info->objective = finite ? s->residuals.cost * COST_SCALE : NAN;
     info->residual = finite ? kkt_residual(s, 0) : NAN;
     info->internal_residual = finite ? s->residuals.internal : NAN;
+    info->error = info->culprit_time = info->culprit_amount = NAN;
+    info->culprit = outcome == STATUS(NOT_CONVERGED) ? KINKS : "";
+    info->formulation = FORMULATION_NAME;
+    info->backend = BACKEND_NAME;
     if (outcome == STATUS(INFEASIBLE)) name_worst_constraint(s);
     if (outcome == STATUS(UNBOUNDED)) name_largest_variable(s);
     if (outcome == STATUS(NOT_FINITE) && !name_undefined(s)) info->culprit = "the simulated trajectory";
 }
 
-static status solve_formulation(solver *s, solve_kind kind)
+/* With `has_answer`, the job keeps what it holds if this solve has nothing to tell. */
+static status solve_formulation(solver *s, solve_kind kind, bool has_answer)
 {
-    const bool prepared = s->prepared;
+    const bool is_feedback = kind == FEEDBACK && s->prepared;
+    if (kind != ADOPTED && !s->warm) kind = COLD;
+    if (kind == COLD) forget_adaptation(s);
     use_normal_mode(s);
     if (!find_initial_point(s)) {
         s->warm = false;
+        if (has_answer) return STATUS(NO_CONSISTENT_START);
+        conclude(s, STATUS(NO_CONSISTENT_START));
         return name_undefined(s) ? STATUS(NOT_FINITE) : STATUS(NO_CONSISTENT_START);
     }
-    const bool is_feedback = kind == FEEDBACK && prepared;
     if (!is_feedback) activate_rows(s);
-    const status outcome = is_feedback ? backend_feedback(s) : backend_solve(s, kind != COLD && s->warm);
-    conclude(s, outcome);
+    if (!is_feedback && kind != COLD) follow_switches(s);
+    const status outcome = is_feedback ? backend_feedback(s) : backend_solve(s, kind == FEEDBACK ? WARM : kind);
+    /* Some budgets run out on an iterate that is of no use. */
+    const bool finished = outcome == STATUS(OK) || outcome == STATUS(STEP_TAKEN);
+    s->warm = finished || (outcome == STATUS(BUDGET_SPENT) && s->residuals.finite);
+    if (!has_answer || s->warm || outcome == STATUS(INFEASIBLE) || outcome == STATUS(UNBOUNDED)) conclude(s, outcome);
     return outcome;
 }
 
@@ -51,5 +69,6 @@ static void prepare_formulation(solver *s)
     if (!s->warm) return;
     load_parameters(s);
     activate_rows(s);
+    follow_switches(s);
     s->warm = s->prepared = backend_prepare(s);
 }

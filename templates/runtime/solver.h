@@ -11,6 +11,7 @@
 
 #define ENTRY_OF(variable) ((variable) < N_DIFFERENTIAL ? (variable) : N_INTERNAL + (variable))
 #define COST_ROW N_MOVING /* The model's rows are the rates, the residuals and the running cost. */
+#define SMOOTHING (N_PARAMETERS - 2) /* The last parameters are that and the start time. */
 #define POOL_STEPS (WIDEST_POOL_STEPS * (8 / LANES))
 
 /* The model at one integrator stage, from before the last Newton correction. */
@@ -78,6 +79,12 @@ typedef struct {
 #define WIDTH (ALONG_COLUMNS ? VECS(N_COLUMNS) : N_COLUMNS)
 #define SLOTS (IMPLICIT ? STAGES : 2) /* All stages of a step; or a stage and the next. */
 
+/* Where an integration with step-size control has got to; see march.c. */
+typedef struct {
+    vec x[N_POINT], values[N_MOVING + 1], clock, cost;
+    int steps_left;
+} march_state;
+
 /* Shared by all blocks; kept here because it can be too large for a stack. */
 typedef struct {
     vec values[STAGES][N_MOVING + 1], right[N_MOVING * STAGES];
@@ -88,6 +95,8 @@ typedef struct {
 #if !ALONG_COLUMNS
     vec hessian[WIDTH][WIDTH];
 #endif
+    vec guards[2][SIZE(N_GUARDS)], from[N_POINT], moved[N_POINT], levels[2][SIZE(N_SWITCHES)];
+    march_state march;
     mesh_step step; /* For steps that belong to no mesh. */
     block single;   /* One node in every lane, for work that goes node by node. */
 #if N_RELAXING > 0
@@ -143,12 +152,18 @@ typedef struct {
     double initial_point[N_POINT]; /* The consistent point at node 0. */
     double bound[SIZE(N_ROWS)];
     double inequalities; /* How many count, over all nodes. */
+    bool guarded[SIZE(N_GUARDS)];
     double branch;       /* The sign of the internal equations' determinant at the right root, or 0. */
 
     double cost_weight; /* 1, or 0 while only feasibility is sought. */
     double elasticity;  /* Above 0, a row may be broken at a quadratic price. */
+    double smoothing;   /* The width over which kinks are rounded off. */
     kkt_residuals residuals;
     bool warm, prepared;
+
+    bool adapted, out_of_steps; /* Whether the mesh is not the default, and is coarser than wanted. */
+    double mesh_tolerance;      /* Of the local error of a step. */
+    double cost_size;           /* What errors in the cost are measured against. */
 
     backend_memory backend;
     scratch_memory scratch;

@@ -88,6 +88,7 @@ static bool make_consistent(solver *s, point *at, vec *origin)
 {
     for (int runs = 0; !reach_manifold(s, at, origin); runs++)
         if (runs == MOST_RUNS_AHEAD || !run_ahead(s, at, origin)) return false;
+    choose_guards(s, &s->scratch.single, at->q, ZERO);
     const vec sign = factor_internal(at);
     /* They differ at a start where the gap has not opened yet; then neither sign is wrong. */
     s->branch = LANE(sign, 0) == USUAL_BRANCH ? USUAL_BRANCH : 0;
@@ -96,15 +97,39 @@ static bool make_consistent(solver *s, point *at, vec *origin)
 
 #else
 
-/* Only algebraic variables are to be found. */
+/* Newton's method from the origin, with each bounded variable moved `depth` inside its bounds
+ * unless that is 0. Gives the determinant's sign, or 0; `inside` tells if the root is within them. */
+static double find_algebraics(solver *s, point *at, const vec *origin, double depth, bool *inside)
+{
+    double lower[SIZE(N_INTERNAL)], upper[SIZE(N_INTERNAL)];
+    memcpy(at->q, origin, sizeof at->q);
+    for (int i = 0, r = N_DIFFERENTIAL; i < N_INTERNAL; i++, r++) {
+        lower[i] = INTERNAL_LIMIT[i] < 0 ? -HUGE_VAL : s->job->lower[INTERNAL_LIMIT[i]] / SCALES[r];
+        upper[i] = INTERNAL_LIMIT[i] < 0 ? HUGE_VAL : s->job->upper[INTERNAL_LIMIT[i]] / SCALES[r];
+        const double reach = smaller(depth, 0.5 * (upper[i] - lower[i]));
+        if (depth > 0 && lower[i] > -NO_BOUND) at->q[r] = splat(lower[i] + reach);
+        else if (depth > 0 && upper[i] < NO_BOUND) at->q[r] = splat(upper[i] - reach);
+    }
+    set_unknowns(at, EVERY_LANE, at->q);
+    choose_guards(s, &s->scratch.single, at->q, ZERO);
+    const vec sign = correct_internal(s, &s->scratch.single, at, s->scratch.values[0], CONVERGED_START);
+    *inside = true;
+    for (int i = 0, r = N_DIFFERENTIAL; i < N_INTERNAL; i++, r++) {
+        at->q[r] = UNKNOWN(at, w, r);
+        *inside &= lower[i] <= LANE(at->q[r], 0) && LANE(at->q[r], 0) <= upper[i];
+    }
+    return LANE(sign, 0);
+}
+
+/* Only algebraic variables are to be found, and their bounds select among the roots. Those bounds
+ * are constraints too, so a start may also lie outside them. */
 static bool make_consistent(solver *s, point *at, vec *origin)
 {
-    memcpy(at->q, origin, sizeof at->q);
-    set_unknowns(at, EVERY_LANE, origin);
-    const vec sign = correct_internal(s, &s->scratch.single, at, s->scratch.values[0], CONVERGED_START);
-    for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) at->q[r] = UNKNOWN(at, w, r);
-    s->branch = LANE(sign, 0);
-    return s->branch != 0;
+    static const double DEPTHS[] = {0, 1, 1e-3, 30};
+    bool inside;
+    for (size_t i = 0; i < sizeof DEPTHS / sizeof *DEPTHS; i++)
+        if ((s->branch = find_algebraics(s, at, origin, DEPTHS[i], &inside)) != 0 && inside) return true;
+    return (s->branch = find_algebraics(s, at, origin, 0, &inside)) != 0;
 }
 
 #endif
@@ -132,7 +157,7 @@ static bool find_initial_point(solver *s)
     load_parameters(s);
     block *single = single_interval(s, 0);
     start_values(values, given, algebraics, single->p, origin, origin + N_DIFFERENTIAL, derived, initial, s->scratch.spill);
-    for (int i = MODEL_PARAMETERS; i < N_PARAMETERS - 1; i++) {
+    for (int i = MODEL_PARAMETERS; i < SMOOTHING; i++) {
         single->p[i] = derived[i - MODEL_PARAMETERS];
         for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->p[i] = single->p[i];
     }
@@ -148,6 +173,7 @@ static bool find_initial_point(solver *s)
 
     point *at = &single->ends[0].at;
     at->clock = ZERO;
+    choose_guards(s, single, origin, ZERO);
     if (!make_consistent(s, at, origin)) return false;
     for (int i = 0; i < N_POINT; i++) s->initial_point[i] = LANE(at->q[i], 0);
     return true;

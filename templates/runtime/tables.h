@@ -1,5 +1,12 @@
 /* The types of the generated tables. */
 
+/* Not every formulation needs every table. */
+#if defined(__GNUC__)
+#define TABLE static const __attribute__((unused))
+#else
+#define TABLE static const
+#endif
+
 #define SIZE(n) ((n) > 0 ? (n) : 1)
 
 /* A sparse matrix whose columns are the entries of a point. Row r holds the nonzeros from
@@ -41,6 +48,9 @@ typedef struct {
     int owner; /* The user's limit that holds the bound at run time; or -1. */
     bool equality, at_close;
     double sign, bound, scale;
+    double penalty; /* Above 0 for a soft limit, */
+    int slack;      /* whose violation is this stage variable. */
+    enum { AFTER_THE_NODE, BEFORE_THE_NODE, AT_THE_END } paid; /* In which interval that is. */
 } row_info;
 
 /* How Newton's method runs. */

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from codegen.backends.c.kernels import kernel
-from codegen.backends.c.sources import render
+from codegen.backends.c.templates import render
 from codegen.support.errors import InputError
 from codegen.support.resources import TEMPLATES
 

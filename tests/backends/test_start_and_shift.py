@@ -21,7 +21,7 @@ def test_both_starts_reach_the_same_point():
     random = np.random.default_rng(0)
     for _ in range(10):
         initial = {name: 10 ** random.uniform(-4, -0.5) for name in ("c_A", "c_B", "c_C")}
-        point = prepare(interface.request(initial)).point * stages.units.scales
+        point = prepare(interface.request(initial), 0).point * stages.units.scales
         in_c = solver.solve(initial, **NO_ITERATION)
         for name, value in zip(stages.units.labels[: stages.n_differential], point, strict=False):
             assert in_c[name][0] == pytest.approx(value, rel=1e-9)
@@ -36,7 +36,7 @@ def test_both_shifts_repeat_the_same_interval(parameters):
         return np.array([solution["s"], solution["c"], [*solution["u"], solution["u"][-1]]])
 
     before = table(solver.solve(parameters=parameters))
-    inputs = Preparer(stages)(Request(parameters=interface.request(None, parameters).parameters))
+    inputs = Preparer(stages)(Request(parameters=interface.request(None, parameters).parameters), 0)
     in_python = shifted(Iterate(before / scales, before), inputs).variables * scales
     start = {"s": before[0, 1], "c": before[1, 1]}
     in_c = table(solver.solve(start, parameters, shift=True, **NO_ITERATION))

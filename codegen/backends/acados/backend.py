@@ -10,8 +10,9 @@ from pathlib import Path
 from codegen.backends.acados.installation import Installation, find_acados
 from codegen.backends.acados.ocp import Ocp
 from codegen.backends.acados.settings import LADDER, settings_file
-from codegen.backends.c.sources import render, solver_files
-from codegen.backends.protocol import Backend, SolverName, Sources
+from codegen.backends.c.sources import solver_files
+from codegen.backends.c.templates import render
+from codegen.backends.protocol import Backend, Order, Sources
 from codegen.support.errors import ToolError
 from codegen.support.resources import Files
 from codegen.toolchain.cache import read_files
@@ -24,11 +25,10 @@ class Acados(Backend):
     name = "acados"
     uniform_steps = True
 
-    def emit(
-        self, stages: StageProblem, name: SolverName, home: Path | None, scratch: Path
-    ) -> Sources:
-        ocp, acados = Ocp(stages), find_acados(home)
-        own = _generate(ocp, f"{name.prefix}_ocp", acados, scratch / "acados_template")
+    def emit(self, order: Order) -> Sources:
+        stages, name = order.stages, order.name
+        ocp, acados = Ocp(stages), find_acados(order.home)
+        own = _generate(ocp, f"{name.prefix}_ocp", acados, order.scratch / "acados_template")
         context = {
             "name": name,
             "p": name.prefix,
@@ -41,7 +41,7 @@ class Acados(Backend):
         first, *others = (
             {f"{name.folder}/settings.c": settings_file(rung, stages)} for rung in LADDER
         )
-        files = solver_files(stages, name, own) | first
+        files = solver_files(order, own) | first
         return Sources(files, start="a constant guess of the controls", variants=others)
 
     def library_fingerprint(self, home: Path | None) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from codegen.backends.c.sources import render
+from codegen.backends.c.templates import render
 from codegen.transcription.stages import StageProblem
 
 # Condensing pays while a merged stage has few intervals and few controls.

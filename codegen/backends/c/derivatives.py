@@ -47,7 +47,7 @@ class StageFunctions:
     terms: list[Term]  # The costs, then the limits that are no plain bounds.
 
 
-def stage_functions(stages: StageProblem) -> StageFunctions:
+def stage_functions(stages: StageProblem, adaptive: bool) -> StageFunctions:
     q, nd, n = stages.point, stages.n_differential, stages.n_moving
     at_point = {"q": q, "p": stages.parameters, "clock": stages.clock}
     patterns: dict[str, Pattern] = {}
@@ -87,6 +87,13 @@ def stage_functions(stages: StageProblem) -> StageFunctions:
         kernel("start_values", start_inputs, started),
         kernel("report_values", at_point, {"report": stages.units.report}),
     ]
+    if stages.guards.expressions.numel():
+        kernels.append(kernel("guard_values", at_point, {"guards": stages.guards.expressions}))
+    if stages.switches.numel():
+        kernels.append(kernel("time_indicators", at_point, {"levels": stages.switches}))
+    if adaptive:
+        inputs = dict(zip(("report", "p"), stages.units.adopt.sx_in(), strict=True))
+        kernels.append(kernel("adopted_values", inputs, {"q": stages.units.adopt(*inputs.values())}))
     factors, relaxation_sources = {}, []
     if stages.discretization.tableau.implicit:
         kernels.append(kernel("model_values", at_point, {"values": equations}))

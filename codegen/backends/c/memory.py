@@ -6,9 +6,13 @@ The names are those of the structures in templates/runtime/solver.h, and all cou
 from collections import defaultdict
 
 from codegen.support.errors import InputError
+from codegen.transcription.mesh import Mesh
 from codegen.transcription.work import WIDEST_LANES
 
 MAX_WORKSPACE_BYTES = 2**31 - 2**27  # Static data must stay below 2 GiB.
+# Another case may need several times the steps everywhere, and many in a layer or a spike.
+_SPARE_FACTOR, _SPARE_PER_BLOCK, _SPARE_FOR_LAYERS = 3, 12, 64
+_MOST_SPARE_BYTES = 2**28
 _VEC_BYTES = 8 * WIDEST_LANES
 _SCALARS = 64  # Room for the single numbers and the padding of a structure.
 
@@ -27,8 +31,14 @@ def workspace_bytes(model: dict[str, int], formulations: list[dict[str, int]]) -
     return total
 
 
-def step_bytes(sizes: dict[str, int]) -> int:
-    return _VEC_BYTES * _mesh_step(sizes)
+def pool_steps(mesh: Mesh, sizes: dict[str, int]) -> int:
+    """The steps of the default mesh, and room for more where solves will add them."""
+    usual = mesh.block_steps(WIDEST_LANES)
+    if not (sizes["ADAPTIVE"] or sizes["N_SWITCHES"]):
+        return int(usual.sum())
+    wanted = _SPARE_FACTOR * int(usual.sum()) + _SPARE_PER_BLOCK * len(usual) + _SPARE_FOR_LAYERS
+    affordable = _MOST_SPARE_BYTES // (_VEC_BYTES * _mesh_step(sizes))
+    return int(usual.sum()) + max(min(wanted, affordable), len(usual))
 
 
 def _at_least_one(sizes: dict[str, int]) -> dict[str, int]:
@@ -65,6 +75,7 @@ def _solver(sizes: dict[str, int], blocks: int) -> int:
     scratch = 2 * n["STAGES"] * (n["N_MOVING"] + 1) + n["N_TERMS"] + n["MODEL_HESSIAN_NONZEROS"]
     scratch += n["N_SPILLED"] + width * (4 * n["N_POINT"] + 2 * nx + 1 + width)
     scratch += _mesh_step(sizes) + block + n["RELAXATION_NONZEROS"]
+    scratch += 2 * (n["N_GUARDS"] + n["N_SWITCHES"]) + 4 * n["N_POINT"] + 4
     scratch += _vecs(2 * n["N_MOVING"] * n["N_INTERNAL"]) + 3
 
     nodes, row = sizes["INTERVALS"] + 1, _vecs(nv)
@@ -75,5 +86,5 @@ def _solver(sizes: dict[str, int], blocks: int) -> int:
     else:
         newton = nodes * row * (nv + 1 + 2 * WIDEST_LANES * row) + WIDEST_LANES * row**2
     pool = sizes["WIDEST_POOL_STEPS"] * _mesh_step(sizes)
-    scalars = _SCALARS + _vecs(n["N_POINT"] + nr)
+    scalars = _SCALARS + _vecs(n["N_POINT"] + nr + n["N_GUARDS"])
     return blocks * (block + barrier_block) + scratch + newton + pool + scalars

@@ -12,7 +12,9 @@ from codegen.backends.c.derivatives import stage_functions
 from codegen.backends.c.layout import choose_layout
 from codegen.backends.c.memory import workspace_bytes
 from codegen.backends.exchange import STATUS_TEXT
-from codegen.backends.protocol import SolverName
+from codegen.backends.protocol import CORRECTOR_BACKEND, Order
+from codegen.backends.c.formulation import corrector_files, formulation_files
+from codegen.backends.c.templates import plain_c, render
 from codegen.model.model import names
 from codegen.support.resources import TEMPLATES, Files
 from codegen.transcription.stages import StageProblem
@@ -26,37 +28,15 @@ _SOLVER_FILES = (
     "bench.c",
 )
 
-# What a formulation includes from templates/runtime/, in this order.
-_RUNTIME = (
-    *("solver.h", "linear_algebra.h", "linear_algebra.c", "mesh.c", "point.c", "terms.c"),
-    *("chain_rule.c", "integrator", "interval.c", "matrices.c", "constraints.c", "residuals.c"),
-    *("iterate.c", "start.c", "shift.c", "report.c", "trace.c", "backend_interface.h"),
-)
 
-
-@cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters.update(
-        c_string=text.string, c_number=text.number, c_constants=text.constants
-    )
-    return environment
-
-
-def render(template: str, **context: Any) -> bytes:
-    return _environment().get_template(f"{template}.j2").render(context).encode()
-
-
-def solver_files(stages: StageProblem, name: SolverName, further: Files | None = None) -> Files:
+def solver_files(order: Order, further: Files | None = None) -> Files:
     """`further` files go into the solver's own folder, and replace those of the same name."""
-    model = stages.model
-    formulation, sizes = _formulation(stages, name.backend)
+    stages, name, model = order.stages, order.name, order.stages.model
+    own_corrector = order.corrector is stages
+    parts = [formulation_files(stages, name.formulation, name.backend, adaptive=own_corrector)]
+    if not own_corrector:
+        parts.append(corrector_files(order.corrector))
+    formulations = {path: data for files, _ in parts for path, data in files.items()}
     bounded = names(model.bounds)
     uniform = np.array_equal(model.grid, np.linspace(0, 1, model.intervals + 1))
     outputs = [*names((*model.algebraics, *model.free)), *(label for label, _ in model.outputs)]
@@ -66,8 +46,9 @@ def solver_files(stages: StageProblem, name: SolverName, further: Files | None =
         "P": name.prefix.upper(),
         "model": model,
         "stages": stages,
-        "sizes": tables.model_sizes(model),
-        "workspace_bytes": workspace_bytes(tables.model_sizes(model), [sizes]),
+        "sizes": tables.model_sizes(model) | {"HAS_CORRECTOR": int(not own_corrector)},
+        "accuracy": order.accuracy or 0.0,
+        "workspace_bytes": workspace_bytes(tables.model_sizes(model), [sizes for _, sizes in parts]),
         "statuses": STATUS_TEXT,
         "magic": hashlib.sha256(name.prefix.encode()).hexdigest()[:16],
         "grid": None if uniform else model.grid,
@@ -87,32 +68,9 @@ def solver_files(stages: StageProblem, name: SolverName, further: Files | None =
     files[f"include/{name.prefix}.h"] = render("solver/public.h", **context)
     own = {
         f"{name.folder}/{path}": data
-        for path, data in (files | formulation | (further or {})).items()
+        for path, data in (files | formulations | (further or {})).items()
     }
-    return own | _plain_c("runtime") | _plain_c(name.backend)
-
-
-def _formulation(stages: StageProblem, backend: str) -> tuple[Files, dict[str, int]]:
-    """Its files and its sizes."""
-    functions, tableau = stage_functions(stages), stages.discretization.tableau
-    layout = choose_layout(stages, functions)
-    sizes = tables.sizes(stages, functions, layout)
-    integrator = "radau.c" if tableau.implicit else "explicit.c"
-    context = {
-        "title": f"formulation that the {backend} back end solves",
-        "backend": backend,
-        "stages": stages,
-        "functions": functions,
-        "layout": layout,
-        "sizes": sizes,
-        "rows": tables.rows(stages),
-        "radau_inverse": np.linalg.inv(tableau.a) if tableau.implicit else None,
-        "runtime": [integrator if file == "integrator" else file for file in _RUNTIME],
-        "tables_file": "tables.h",
-        "kernels_file": "kernels.c",
-    }
-    names = ("formulation.c", "tables.h", "kernels.c")
-    return {file: render(f"solver/{file}", **context) for file in names}, sizes
+    return own | plain_c("runtime") | plain_c(name.backend) | plain_c(CORRECTOR_BACKEND)
 
 
 def project_files(project: str, folders: list[str], portable: bool) -> Files:
@@ -120,6 +78,3 @@ def project_files(project: str, folders: list[str], portable: bool) -> Files:
     return {file: render(f"project/{file}", **context) for file in ("CMakeLists.txt", "README.md")}
 
 
-def _plain_c(folder: str) -> Files:
-    paths = sorted((TEMPLATES / folder).glob("*.[ch]"))
-    return {f"{folder}/{path.name}": path.read_bytes() for path in paths}

@@ -11,6 +11,10 @@ from codegen.transcription.stages import Limit, StageProblem
 from codegen.transcription.work import WIDEST_LANES
 
 
+# For one interval. Below it an evaluation costs no more than the steps that reuse would add.
+_LEAST_WORK_TO_REUSE = 1e4
+
+
 @dataclass(frozen=True)
 class Row:
     """See `row_info` in templates/runtime/tables.h."""
@@ -23,6 +27,10 @@ class Row:
     @property
     def equality(self) -> bool:
         return self.limit.lower == self.limit.upper
+
+    @property
+    def paid(self) -> str:
+        return "AT_THE_END" if self.limit.priced_once else "BEFORE_THE_NODE" if self.limit.remembered else "AFTER_THE_NODE"
 
 
 def rows(stages: StageProblem) -> list[Row]:
@@ -75,7 +83,12 @@ def sizes(stages: StageProblem, functions: StageFunctions, layout: Layout) -> di
         },
         "STAGES": chosen.tableau.stages,
         "IMPLICIT": int(chosen.tableau.implicit),
-        "WIDEST_POOL_STEPS": int(chosen.mesh.block_steps(WIDEST_LANES).sum()),
+        "N_GUARDS": stages.guards.expressions.numel(),
+        "N_POLES": stages.guards.poles,
+        "N_SWITCHES": stages.switches.numel(),
+        "HAS_KINKS": int(bool(stages.kinks.description)),
+        "SMOOTH_FIRST": int(stages.kinks.live),
+        "REUSE_MODEL": int(stages.work > _LEAST_WORK_TO_REUSE * stages.model.intervals),
         "HAS_CLOSING_POINT": int(stages.has_closing_point),
         "NESTED": int(chosen.nested or stages.manifold.relax_first),
         "RELAX_FIRST": int(stages.manifold.relax_first),

@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 
 from codegen.backends.ipopt.engine import ONE_AT_A_TIME, IpoptEngine
-from codegen.backends.protocol import Backend, SolverName
+from codegen.backends.protocol import Backend, Order
 from codegen.transcription.stages import StageProblem
 
 
@@ -42,8 +42,6 @@ class Ipopt(Backend):
     schemes = ("accurate", "paper")
     thread_safe = False
 
-    def emit(
-        self, stages: StageProblem, name: SolverName, home: Path | None, scratch: Path
-    ) -> IpoptProgram:
+    def emit(self, order: Order) -> IpoptProgram:
         """As in the paper, only `lifted` gives the internal equations to IPOPT."""
-        return IpoptProgram(stages, nested=name.formulation != "lifted")
+        return IpoptProgram(order.stages, nested=order.name.formulation != "lifted")

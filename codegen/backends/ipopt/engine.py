@@ -29,8 +29,8 @@ class IpoptEngine:
     Each form is the fallback of the other.
     """
 
-    def __init__(self, stages: StageProblem, nested: bool) -> None:
-        self.stages = stages
+    def __init__(self, stages: StageProblem, nested: bool, smoothing: float = 0.0) -> None:
+        self.stages, self._smoothing = stages, smoothing
         self._interval = discretize(stages)
         operations = self._interval.function(self._interval.equations).n_instructions()
         can_nest = stages.model.intervals * operations <= _MOST_NESTED_WORK
@@ -63,7 +63,7 @@ class IpoptEngine:
         with ONE_AT_A_TIME, np.errstate(all="ignore"):
             began = time.perf_counter()
             last, self._last, self.ipopt_seconds = self._last, None, 0.0
-            inputs = self._prepare(request)
+            inputs = self._prepare(request, self._smoothing)
             result = inputs if isinstance(inputs, Result) else self._solve(inputs, last, began)
             return replace(result, seconds=time.perf_counter() - began)
 

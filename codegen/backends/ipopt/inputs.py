@@ -71,7 +71,7 @@ class Preparer:
         self._integrator = Integrator(stages.model, tolerances=ROUGH)
         self._report = stages.function(stages.units.report)
 
-    def __call__(self, request: Request) -> Inputs | Result:
+    def __call__(self, request: Request, smoothing: float) -> Inputs | Result:
         """The inputs, or the result if there is nothing to solve."""
         stages, model = self.stages, self.stages.model
         table = model.parameter_table()
@@ -85,7 +85,7 @@ class Preparer:
                 values, ca.DM(given), stages.guess.algebraics, table[:, 0]
             )
         )
-        constant = np.append(further, request.start_time)
+        constant = np.append(further, [smoothing, request.start_time])
         parameters = np.vstack([table, np.tile(constant[:, None], self._nodes)])
 
         origin = np.concatenate([x, y, stages.guess.nominal[stages.n_moving :]])

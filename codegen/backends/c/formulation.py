@@ -1,0 +1,90 @@
+"""The C of one formulation: its sizes, tables and stage functions, around the shared runtime."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from codegen.backends.c import tables
+from codegen.backends.c.derivatives import stage_functions
+from codegen.backends.c.layout import choose_layout
+from codegen.backends.c.memory import pool_steps
+from codegen.backends.c.templates import plain_c, render
+from codegen.backends.protocol import CORRECTOR_BACKEND
+from codegen.model.model import names
+from codegen.support.resources import Files
+from codegen.transcription.scaling import LEAST_OBJECTIVE
+from codegen.transcription.stages import StageProblem
+
+Formulation = tuple[Files, dict[str, int]]  # With its sizes.
+
+# What C text declares at file scope: functions, tables, types and the constants of an enum.
+_DECLARED = re.compile(
+    r"^(?:static|TABLE|INLINE|OUT_OF_LINE|typedef)\b[^=(\[{;\n]*?(\w+)[(\[;]|^(?:typedef enum .*)?} (\w+)[;\[]",
+    re.MULTILINE,
+)
+_ENUMERATED = re.compile(r"^typedef enum { (.*) }", re.MULTILINE)
+_DEFINED = re.compile(r"^#define (\w+)", re.MULTILINE)
+
+
+def formulation_files(stages: StageProblem, name: str, backend: str, adaptive: bool) -> Formulation:
+    """An `adaptive` one estimates errors and refines its mesh."""
+    context = _context(stages, name, backend, adaptive, "")
+    return _render(context, "", "formulation.c"), context["sizes"]
+
+
+def corrector_files(stages: StageProblem) -> Formulation:
+    """The full formulation beside another, in the same translation unit."""
+    context = _context(stages, "full", CORRECTOR_BACKEND, True, "corrector_")
+    shared = plain_c("runtime")
+    own = [*_render(context, "corrector_", "corrector.c").values(), *plain_c(CORRECTOR_BACKEND).values()]
+    own += [shared[path[3:]] for path in context["included"] if path[3:] in shared]
+    code = b"\n".join(own).decode()
+    declared = {first or second for first, second in _DECLARED.findall(code)}
+    declared |= {name for listed in _ENUMERATED.findall(code) for name in listed.split(", ")}
+    context |= {"renamed": sorted(declared), "undefined": sorted(declared | set(_DEFINED.findall(code)))}
+    return _render(context, "corrector_", "corrector.c"), context["sizes"]
+
+
+def _render(context: dict[str, Any], prefix: str, main: str) -> Files:
+    files = {prefix + file: render(f"solver/{file}", **context) for file in ("tables.h", "kernels.c")}
+    return files | {main: render("solver/formulation.c", **context)}
+
+
+def _context(stages: StageProblem, name: str, backend: str, adaptive: bool, prefix: str) -> dict[str, Any]:
+    functions, tableau = stage_functions(stages, adaptive), stages.discretization.tableau
+    layout = choose_layout(stages, functions)
+    sizes = tables.sizes(stages, functions, layout) | {"ADAPTIVE": int(adaptive)}
+    sizes["WIDEST_POOL_STEPS"] = pool_steps(stages.discretization.mesh, sizes)
+    runtime = [
+        *("solver.h", "linear_algebra.h", "linear_algebra.c", "mesh.c", "guards.c", "point.c"),
+        *("terms.c", "chain_rule.c", "radau.c" if tableau.implicit else "explicit.c"),
+        *("interval.c", "matrices.c", "constraints.c", "residuals.c", "iterate.c"),
+        *("march.c" if adaptive else "fixed_mesh.c", "start.c", "shift.c", "report.c", "trace.c"),
+        "backend_interface.h",
+    ]
+    included = [
+        *("../runtime/unroll.h", f"{prefix}tables.h", f"{prefix}kernels.c"),
+        *(f"../runtime/{file}" for file in runtime),
+        *(f"../{backend}/backend.c", "../runtime/solve.c"),
+        *(["../runtime/estimate.c"] if adaptive else []),
+    ]
+    bounded, internal = names(stages.model.bounds), stages.units.labels[stages.n_differential : stages.n_moving]
+    # The value at 0 of the polynomial through the stages.
+    start = np.linalg.inv(np.vander(tableau.c, increasing=True))[0] if tableau.implicit else None
+    return {
+        "formulation": name,
+        "backend": backend,
+        "stages": stages,
+        "functions": functions,
+        "layout": layout,
+        "sizes": sizes,
+        "rows": tables.rows(stages),
+        "internal_limits": [bounded.index(one) if one in bounded else -1 for one in internal],
+        "least_cost_size": LEAST_OBJECTIVE * stages.model.intervals,
+        "radau_inverse": np.linalg.inv(tableau.a) if tableau.implicit else None,
+        "radau_start": start,
+        "included": included,
+        "renamed": [],
+        "undefined": [],
+    }

@@ -1,0 +1,43 @@
+"""Walks over the operations of CasADi expressions."""
+
+from collections.abc import Callable, Collection
+
+import casadi as ca
+
+from codegen.numerics.arrays import column
+
+
+def operations(expressions: ca.SX, wanted: Collection[int]) -> list[ca.SX]:
+    """Each node of these kinds, once."""
+    function = ca.Function("graph", ca.symvar(expressions), [column([expressions])])
+    places = [k for k in range(function.n_instructions()) if function.instruction_id(k) in wanted]
+    return list(ca.vertsplit(function.instructions_sx()[places])) if places else []
+
+
+def depending_on(nodes: list[ca.SX], symbols: ca.SX) -> list[ca.SX]:
+    """Those with a derivative in the symbols."""
+    rows = set(ca.jacobian_sparsity(column(nodes), symbols).row()) if nodes else set()
+    return [node for row, node in enumerate(nodes) if row in rows]
+
+
+def rewrite(expressions: ca.SX, replace: Callable[[ca.SX, list[ca.SX]], ca.SX | None]) -> ca.SX:
+    """`replace` gets each operation with its rewritten operands; None keeps the operation."""
+    function = ca.Function("graph", ca.symvar(expressions), [column([expressions])])
+    nodes, slots = ca.vertsplit(function.instructions_sx()), dict[int, ca.SX]()
+    results = [ca.SX(0)] * expressions.numel()
+    for k, node in enumerate(nodes):
+        operation, reads = function.instruction_id(k), function.instruction_input(k)
+        writes = function.instruction_output(k)
+        if operation == ca.OP_OUTPUT:
+            results[writes[1]] = slots[reads[0]]
+        elif operation == ca.OP_INPUT:
+            slots[writes[0]] = function.sx_in(reads[0])
+        elif operation == ca.OP_CONST:
+            slots[writes[0]] = node
+        else:
+            operands = [slots[i] for i in reads]
+            new = replace(node, operands)
+            if new is None:
+                new = (ca.SX.binary if len(reads) == 2 else ca.SX.unary)(operation, *operands)
+            slots[writes[0]] = new
+    return column(results)

@@ -1,0 +1,181 @@
+/* How far a solution is from what the full model does under its controls.
+ *
+ * Each interval of the full model is crossed from its node, all at once, by finer steps. The
+ * defects that this leaves are then carried along the horizon by the linearised model, and the
+ * cost and the constraints are taken at the nodes so corrected. */
+
+/* Leaves the correction of each node in `step.v`, and adds its running cost. Gives the largest in
+ * the states. With `lasting`, what decays within an interval does not count: a reduced solution has
+ * skipped the layers after its nodes. */
+static double carry_defects(solver *s, bool lasting)
+{
+    vec change[N_POINT], worst = ZERO, cost = ZERO;
+    double made = 0;
+    UNROLL for (int r = 0; r < N_POINT; r++) change[r] = ZERO;
+    for (int k = 0; k <= INTERVALS; k++) {
+        block *b = &s->blocks[k / LANES];
+        const mask lane = WHERE(b->node == (double)k);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) b->step.v[r] = choose(lane, change[r], k % LANES ? b->step.v[r] : ZERO);
+        vec added = ZERO, defect = ZERO, size = ZERO;
+        for (int j = 0; j < b->steps && k > 0; j++)
+            if (LANE(step_of(s, b, j)->length, k % LANES) > 0) tangent_of_step(s, b, j, change, &added);
+        cost += only(lane, added);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
+            const vec error = lasting ? vmin(vabs(change[r]), vabs(b->step.v[r])) : vabs(b->step.v[r]);
+            if (k < INTERVALS || !lasting) worst = vmax(worst, only(lane, error - STATE_ERROR * s->job->accuracy * vabs(b->now.v[r])));
+            change[r] = only(lane, change[r] + b->defect[r]);
+            defect = vmax(defect, vabs(b->defect[r]));
+            size = vmax(size, vabs(change[r]));
+        }
+        /* No control holds an unstable plant in open loop. That is the task of feedback. */
+        made += LANE(defect, k % LANES);
+        const double now = LANE(size, k % LANES), kept = now > MOST_ERROR_GROWTH * made ? MOST_ERROR_GROWTH * made / now : 1;
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) change[r] = kept * from_previous_node(change[r], change[r]);
+    }
+    AT(s, 0, cost) += sum_of_lanes(cost);
+    return largest_lane(worst);
+}
+
+/* Adds the price of the soft rows to the block's cost, and gives the worst violation of the others.
+ * The slacks that the soft ones need go into `base`. */
+static double judge_rows(solver *s, block *b, bool sets_slacks)
+{
+    const int index = (int)(b - s->blocks);
+    const job_block *times = &s->job->blocks[index];
+    const vec time = times->report[N_REPORTED];
+    vec worst = ZERO;
+    UNROLL for (int r = 0; r < N_ROWS; r++) {
+        const vec distance = row_distance(s, b, r), broken = ROWS[r].equality ? vabs(distance) : -distance;
+        const vec excess = only(WHERE(b->active[r] != 0.0), choose(WHERE(broken == broken), vmax(broken, ZERO), splat(HUGE_VAL)));
+        if (ROWS[r].penalty == 0) {
+            worst = vmax(worst, excess);
+            continue;
+        }
+        const vec before = time - from_previous_node(time, times[index > 0 ? -1 : 0].report[N_REPORTED]);
+        const vec after = from_next_node(time, times[index + 1 < BLOCKS].report[N_REPORTED]) - time;
+        const vec duration = ROWS[r].paid == AT_THE_END ? ONE : ROWS[r].paid == BEFORE_THE_NODE ? before : after;
+        b->cost += only(WHERE(excess > 0.0), ROWS[r].penalty * ROWS[r].scale / COST_SCALE * duration * excess);
+        for (int l = 0; l < LANES && sets_slacks; l++) {
+            const int k = index * LANES + l - (ROWS[r].paid != AFTER_THE_NODE);
+            if (LANE(excess, l) > 0 && k >= 0) AT(s, k, base.v[ROWS[r].slack]) = LANE(excess, l);
+        }
+    }
+    return largest_lane(worst);
+}
+
+/* An integration error can take a concentration a little below zero, where the model's is not. */
+static void report_no_negative_error(solver *s, const block *b)
+{
+    vec *report = s->job->blocks[b - s->blocks].report, lowest = ZERO;
+    for (int i = 0; i < MODEL_STATES; i++)
+        if (NEVER_NEGATIVE[i]) lowest = vmin(lowest, report[i]);
+    if (!any(WHERE(lowest < 0.0))) return;
+    vec corrected[N_REPORTED + 1];
+    report_values(b->ends[0].at.q, b->p, &b->clock, corrected, s->scratch.spill);
+    for (int i = 0; i < MODEL_STATES; i++)
+        if (NEVER_NEGATIVE[i]) report[i] = only(WHERE(report[i] >= 0.0) | WHERE(corrected[i] < 0.5 * report[i]), report[i]);
+}
+
+/* The error, given the defects and the running cost in the blocks. It changes `now.v`. */
+static double error_from_defects(solver *s, bool adopted)
+{
+    const double state_error = carry_defects(s, adopted), accuracy = s->job->accuracy;
+    double violation = 0;
+    vec cost = ZERO;
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) b->now.v[r] += b->step.v[r];
+        if (!solve_end_point(s, b, &b->ends[0].at, b->now.v, b->clock)) return HUGE_VAL;
+        evaluate_terms(s, b, false);
+        violation = larger(violation, judge_rows(s, b, adopted));
+        cost += only(WHERE(b->node <= (double)INTERVALS), b->cost);
+        report_no_negative_error(s, b);
+    }
+    const double objective = sum_of_lanes(cost);
+    const double error = fabs(objective - s->job->info.objective / COST_SCALE) / larger(fabs(objective), LEAST_COST_SIZE);
+    if (!isfinite(error + state_error)) return HUGE_VAL;
+    /* The states are not what the error measures, but a solution whose states are far off is no use. */
+    const double in_states = accuracy > 0 && state_error > STATE_ERROR * accuracy ? state_error / STATE_ERROR : 0;
+    return larger(larger(error, violation), in_states);
+}
+
+/* Takes the job's report, which another formulation wrote, as the iterate. */
+static bool adopt_report(solver *s)
+{
+    use_normal_mode(s);
+    s->warm = false;
+    if (!find_initial_point(s)) return false;
+    activate_rows(s);
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        vec q[N_POINT];
+        adopted_values(s->job->blocks[b - s->blocks].report, b->p, q, s->scratch.spill);
+        UNROLL for (int c = 0; c < N_VARIABLES; c++) b->now.v[c] = q[ENTRY_OF(c)];
+        set_unknowns(&b->ends[0].at, EVERY_LANE, q);
+    }
+    place_initial_point(s);
+    return true;
+}
+
+/* A held value is the value of its source on the interval before. */
+static void remember_inputs(solver *s)
+{
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        for (int i = 0; i < N_HELD - N_FREE; i++) {
+            const vec source = b->now.v[HELD_SOURCE[i]], before = b > s->blocks ? b[-1].now.v[HELD_SOURCE[i]] : ZERO;
+            vec *held = &b->now.v[N_DIFFERENTIAL + i];
+            *held = choose(WHERE(b->node == 0.0), splat(s->initial_point[N_MOVING + i]), from_previous_node(source, before));
+        }
+    }
+}
+
+/* Of the solution that the job's report and info hold: this formulation's own, or an adopted one.
+ * That one is left as the iterate, on a mesh that fits it. Infinite if the full model cannot follow. */
+static double estimate_error(solver *s, bool adopted)
+{
+    if (adopted && !adopt_report(s)) return HUGE_VAL;
+    if (adopted) s->mesh_tolerance = first_mesh_tolerance(s->job);
+    const double smoothing = s->smoothing;
+    s->cost_size = larger(fabs(s->job->info.objective) / COST_SCALE, LEAST_COST_SIZE);
+    set_smoothing(s, 0);
+    /* Soft constraints are priced by what they are broken, not by the solver's slacks. */
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        UNROLL for (int c = 0; c < N_VARIABLES; c++) {
+            b->base.v[c] = b->now.v[c];
+            if (c >= N_STATES + MODEL_CONTROLS) b->now.v[c] = ZERO;
+        }
+    }
+    remember_inputs(s);
+    const bool crossed = adopted ? adapt_mesh(s) : march_along_mesh(s, s->mesh_tolerance);
+    const double error = crossed ? error_from_defects(s, adopted) : HUGE_VAL;
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) memcpy(b->now.v, b->base.v, sizeof b->now.v);
+    if (adopted) remember_inputs(s);
+    set_smoothing(s, smoothing);
+    return error;
+}
+
+INLINE bool is_accurate(const job *user) { return user->accuracy == 0 || user->info.error <= user->accuracy; }
+
+/* Solves the full formulation, and again on finer meshes until its error is small enough.
+ * With `has_answer`, the job holds an inaccurate solution, which a failure must not replace. */
+static status solve_accurately(solver *s, solve_kind kind, bool has_answer)
+{
+    job *user = s->job;
+    const char *cause = "more steps do not lower it";
+    for (int round = 0; round < MOST_REFINEMENTS; round++, kind = WARM) {
+        const status outcome = solve_formulation(s, kind, has_answer);
+        if (outcome == STATUS(OK) || outcome == STATUS(STEP_TAKEN)) user->info.error = estimate_error(s, false);
+        if (outcome == STATUS(OK) && is_accurate(user)) return outcome;
+        if (outcome != STATUS(OK) && (!has_answer || is_verdict(outcome))) return outcome;
+        if (outcome != STATUS(OK)) {
+            cause = "the full formulation did not converge with finer steps";
+            break;
+        }
+        has_answer = true;
+        if (s->out_of_steps) break;
+        if (s->adapted) s->mesh_tolerance /= MESH_REFINEMENT;
+        if (adapt_mesh(s)) continue;
+        cause = "the full model cannot be integrated under these controls";
+        break;
+    }
+    user->info.culprit = s->out_of_steps ? "there is no room for more integrator steps" : cause;
+    return STATUS(INACCURATE);
+}
