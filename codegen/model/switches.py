@@ -1,6 +1,8 @@
 """The times at which equations jump. An integrator that is not told can step over a pulse."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -8,7 +10,6 @@ import numpy as np
 from codegen.model.model import Model
 from codegen.numerics.arrays import Array, column
 
-_STEPS = (ca.OP_LT, ca.OP_LE, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN)
 _SAMPLES = 1024
 _MOST_SWITCHES = 10_000
 _MOST_HALVINGS = 200
@@ -20,7 +21,8 @@ def switch_times(model: Model, end: float, inputs: Callable[[Array], list[Array]
 
     `inputs` gives [u, p, q] at some times.
     """
-    steps = _steps_in_time(model)
+    equations = column([model.rhs, model.residual])
+    steps = time_indicators(equations, model.time, column(model.arguments[:2]))
     if not steps.numel():
         return np.empty(0)
     function = ca.Function("steps", model.arguments[2:], [steps])
@@ -43,20 +45,195 @@ def switch_times(model: Model, end: float, inputs: Callable[[Array], list[Array]
     return np.minimum(np.concatenate(sides), end)
 
 
-def _steps_in_time(model: Model) -> ca.SX:
-    """The parts of the equations that are constant between jumps and depend on no state."""
-    equations = column([model.rhs, model.residual])
-    if not ca.depends_on(equations, model.time):
+_COMPARISONS = {ca.OP_LT, ca.OP_LE}
+_ROUNDINGS = {ca.OP_FLOOR, ca.OP_CEIL}
+_LOGIC = {ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR}
+_STEPS = {*_COMPARISONS, *_ROUNDINGS, *_LOGIC, ca.OP_SIGN}
+_POWERS = {ca.OP_POW, ca.OP_CONSTPOW}
+_SUMS = {ca.OP_ADD, ca.OP_SUB}
+_SIGMOIDS = {ca.OP_TANH, ca.OP_ERF, ca.OP_ATAN}
+_EVEN = {ca.OP_SQ, ca.OP_FABS, ca.OP_COSH, ca.OP_HYPOT}
+# Between its jumps, each of these is plus or minus one of its operands, shifted or doubled.
+_PIECEWISE_LINEAR = {
+    *(ca.OP_NEG, ca.OP_TWICE, ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_IF_ELSE_ZERO),
+    *(ca.OP_FMOD, ca.OP_REMAINDER, ca.OP_COPYSIGN),
+}
+_PEAKED_POWER = 16  # From here on, a power of a sine is a train of pulses and no longer a wave.
+_HIGHEST_DEGREE = 6  # Three windows in one polynomial. Each derivative doubles an expression.
+
+
+def time_indicators(equations: ca.SX, time: ca.SX, moving: ca.SX) -> ca.SX:
+    """Whole numbers that change at each instant that an integrator must not step over.
+
+    Those are the jumps and kinks in time, the centres of peaks and of sigmoids, and the extrema
+    of whatever is compared. Two times on either side of a pulse therefore differ in some
+    indicator, however narrow it is, and bisection finds its edges. The indicators depend on
+    `time`, and on any other symbols but those in `moving`.
+    """
+    if not ca.depends_on(equations, time):
         return column([])
-    function = model.function(equations)
-    nodes = function.instructions_sx()
-    steps = []
-    for i in range(function.n_instructions()):
-        if function.instruction_id(i) in _STEPS:
-            steps.append(nodes[i])
-        elif function.instruction_id(i) == ca.OP_FMOD:
-            steps.append(ca.floor(nodes[i].dep(0) / nodes[i].dep(1)))
-    unknowns = {symbol.element_hash() for symbol in column(model.arguments[:2]).nonzeros()}
-    return column(
-        step for step in steps if unknowns.isdisjoint(s.element_hash() for s in ca.symvar(step))
-    )
+    search = _Search(time, moving)
+    for node in search.learn(ca.cse(column([ca.vec(equations)]))):
+        search.visit(node)
+    return search.indicators()
+
+
+class _Facts(NamedTuple):
+    node: ca.SX  # Held, so that its hash is not given to another.
+    moves: bool
+    degree: float  # As a polynomial in time between its jumps; infinite if it is none.
+    base: ca.SX  # CasADi multiplies whole powers out. The node is this base
+    power: int  # to this power.
+
+
+def _operands(node: ca.SX) -> list[ca.SX]:
+    return [node.dep(i) for i in range(node.n_dep())]
+
+
+class _Search:
+    """Rules that say where an expression jumps, turns or changes its sign."""
+
+    def __init__(self, time: ca.SX, moving: ca.SX) -> None:
+        self._time = time
+        self._facts = {s.element_hash(): _Facts(s, True, 0, s, 1) for s in moving.nonzeros()}
+        self._facts[time.element_hash()] = _Facts(time, False, 1, time, 1)
+        self._found: list[ca.SX] = []
+        self._waiting: list[tuple[Callable[[ca.SX], None], ca.SX]] = []
+
+    def learn(self, expressions: ca.SX) -> list[ca.SX]:
+        """The nodes that were not known yet, each after its operands."""
+        new, stack = [], expressions.nonzeros()[::-1]
+        while stack:
+            node = stack.pop()
+            if node.element_hash() in self._facts:
+                continue
+            operands = _operands(node)
+            if unknown := [x for x in operands if x.element_hash() not in self._facts]:
+                stack += [node, *unknown]
+            else:
+                self._facts[node.element_hash()] = self._derive(node, operands)
+                new.append(node)
+        return new
+
+    def visit(self, node: ca.SX) -> None:
+        operation, operands = node.op(), _operands(node)
+        if not any(self._of(x).degree for x in operands):
+            return
+        first, last = operands[0], operands[-1]
+        if operation in (*_COMPARISONS, ca.OP_FMIN, ca.OP_FMAX):
+            self._crossings(first, last)
+        elif operation in (*_SIGMOIDS, ca.OP_SIGN, ca.OP_FABS, ca.OP_COPYSIGN, ca.OP_ATAN2):
+            self._apply(self._zeros, *operands)
+        elif operation in _ROUNDINGS:
+            self._count(first)
+        elif operation in (ca.OP_FMOD, ca.OP_REMAINDER):
+            self._count(first / last + (0.5 if operation == ca.OP_REMAINDER else 0))
+        elif operation in (ca.OP_DIV, ca.OP_INV, ca.OP_LOG):
+            self._apply(self._turns, last)
+            self._apply(self._logistic, last)
+        elif operation in (ca.OP_EXP, ca.OP_EXPM1, ca.OP_SQRT, ca.OP_LOG1P):
+            self._apply(self._turns, first)
+        elif operation == ca.OP_HYPOT or self._of(node).power >= _PEAKED_POWER:
+            self._apply(self._turns, node)
+        elif operation in _POWERS and not (last.is_constant() and 1 <= float(last) < _PEAKED_POWER):
+            self._apply(self._turns, *operands)
+            self._apply(self._logistic, first)
+
+    def indicators(self) -> ca.SX:
+        done = set()
+        while self._waiting:
+            rule, node = self._waiting.pop()
+            if (rule, node.element_hash()) not in done:
+                done.add((rule, node.element_hash()))
+                rule(node)
+        distinct: dict[frozenset[int], ca.SX] = {}
+        for found in ca.cse(column(self._found)).nonzeros():
+            # a < b and b < a change at the same instants.
+            parts = _operands(found) if found.op() in _COMPARISONS else [found]
+            if ca.depends_on(found, self._time):
+                distinct.setdefault(frozenset(x.element_hash() for x in parts), found)
+        return column(distinct.values())
+
+    def _of(self, node: ca.SX) -> _Facts:
+        if node.element_hash() not in self._facts:
+            self.learn(node)
+        return self._facts[node.element_hash()]
+
+    def _derive(self, node: ca.SX, operands: list[ca.SX]) -> _Facts:
+        operation, facts = node.op(), [self._of(x) for x in operands]
+        degrees, base, power = [x.degree for x in facts], node, 1
+        if operation in _STEPS or not any(degrees):
+            degree = 0.0
+        elif operation in (ca.OP_MUL, ca.OP_SQ):
+            degree = degrees[0] + degrees[-1]
+            if facts[0].base.element_hash() == facts[-1].base.element_hash():
+                base, power = facts[0].base, facts[0].power + facts[-1].power
+        elif operation in _SUMS | _PIECEWISE_LINEAR or (operation == ca.OP_DIV and not degrees[1]):
+            degree = max(degrees)
+        else:
+            degree = math.inf
+        return _Facts(node, any(x.moves for x in facts), degree, base, power)
+
+    def _apply(self, rule: Callable[[ca.SX], None], *nodes: ca.SX) -> None:
+        """Rules wait in a list, since expressions can be deeper than Python's stack."""
+        self._waiting += [(rule, node) for node in nodes if self._of(node).degree]
+
+    def _note(self, indicator: ca.SX) -> None:
+        if not self._of(indicator).moves:
+            self._found.append(indicator)
+
+    def _crossings(self, a: ca.SX, b: ca.SX) -> None:
+        if a.is_zero() or b.is_zero():
+            self._apply(self._zeros, a, b)
+        else:
+            self._note(a < b)
+            self._apply(self._turns, a - b)
+
+    def _count(self, node: ca.SX) -> None:
+        """Unlike a sign, a count differs between two times that are whole periods apart."""
+        self._note(ca.floor(node))
+        self._apply(self._turns, node)
+
+    def _zeros(self, node: ca.SX) -> None:
+        operation, operands = node.op(), _operands(node)
+        if operation in (ca.OP_MUL, ca.OP_DIV, ca.OP_NEG, ca.OP_TWICE, ca.OP_SQ, ca.OP_FABS):
+            self._apply(self._zeros, *operands)
+        elif operation == ca.OP_SUB:
+            self._crossings(*operands)
+        else:
+            self._note(node < 0)
+            self._apply(self._turns, node)
+
+    def _turns(self, node: ca.SX) -> None:
+        """The extrema. A monotone function has those of its argument."""
+        facts, operation = self._of(node), node.op()
+        varying = [x for x in _operands(node) if self._of(x).degree]
+        if facts.power > 1:
+            self._apply(self._zeros, facts.base)
+        elif operation in _EVEN or (operation in _POWERS and self._of(node.dep(0)).degree):
+            self._apply(self._zeros, *varying)
+        elif operation in (ca.OP_SIN, ca.OP_COS):
+            self._count(varying[0] / math.pi + (0.5 if operation == ca.OP_SIN else 0))
+        elif facts.moves and operation == ca.OP_MUL and len(varying) == 2:
+            self._apply(self._zeros, *varying)  # A turn lies between those of the factors.
+        elif len(varying) < 2 or facts.moves or operation in _PIECEWISE_LINEAR:
+            self._apply(self._turns, *varying)
+        elif facts.degree <= _HIGHEST_DEGREE:
+            self._apply(self._zeros, ca.densify(ca.jacobian(node, self._time)))
+        else:
+            self._note(ca.densify(ca.jacobian(node, self._time)) < 0)
+            self._apply(self._turns, *varying)
+
+    def _logistic(self, node: ca.SX) -> None:
+        """In a denominator or a logarithm, 1 + exp(x) bends where x is zero."""
+        operands = _operands(node)
+        if node.op() in _SUMS:
+            self._apply(self._exponents, *operands)
+        elif node.op() in (ca.OP_MUL, ca.OP_SQ, ca.OP_TWICE, ca.OP_NEG):
+            self._apply(self._logistic, *operands)
+
+    def _exponents(self, node: ca.SX) -> None:
+        if node.op() in (ca.OP_EXP, *_POWERS):
+            self._apply(self._zeros, _operands(node)[-1])
+        elif node.op() in (*_SUMS, ca.OP_MUL, ca.OP_DIV, ca.OP_TWICE, ca.OP_NEG):
+            self._apply(self._exponents, *_operands(node))
