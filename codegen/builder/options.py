@@ -39,5 +39,7 @@ class Options:
     def described(self) -> dict[str, Any]:
         """The fields that a solver's `Interface` repeats."""
         manifold = None if self.formulation == "full" else self.manifold
-        named = {key: getattr(self, key) for key in ("formulation", "backend", "scheme", "accuracy")}
+        named = {
+            key: getattr(self, key) for key in ("formulation", "backend", "scheme", "accuracy")
+        }
         return named | {"manifold": manifold}

@@ -39,7 +39,9 @@ def run_stages(model: Model, options: Options, folder: Path) -> Solver:
     stages, interface = formulate(model, options)
     name = SolverName(project_name(model.name), options.formulation, options.backend)
     log.info("Generating %s", name.prefix)
-    order = Order(stages, corrector(stages, options), name, options.accuracy, options.acados, folder)
+    order = Order(
+        stages, corrector(stages, options), name, options.accuracy, options.acados, folder
+    )
     emitted = BACKENDS[options.backend].emit(order)
     if not isinstance(emitted, Sources):
         return Solver(interface, emitted)

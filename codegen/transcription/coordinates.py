@@ -43,7 +43,9 @@ class Coordinates:
             shift[i] = still_tied[flag] * (self._initial[i] - self._initial_at_guess[i])
 
         totals, start_time = ca.SX.sym("total", len(split.conserved)), ca.SX.sym("start")
-        self.parameters = column([model.arguments[3], totals, still_tied, ca.SX.sym("smoothing"), start_time])
+        self.parameters = column(
+            [model.arguments[3], totals, still_tied, ca.SX.sym("smoothing"), start_time]
+        )
         free = _times(self.free_scales, self.free)
         self._shift = shift
         shift = ca.substitute(shift, q, free)
@@ -109,7 +111,9 @@ class Coordinates:
         """See `Units.adopt`."""
         model, split = self.dynamics.model, self.dynamics.split
         report = ca.SX.sym("report", len(model.reported) + 1)
-        counts = [len(group) for group in (model.states, model.algebraics, model.controls, model.free)]
+        counts = [
+            len(group) for group in (model.states, model.algebraics, model.controls, model.free)
+        ]
         z, a, u, q, _ = ca.vertsplit(report, [0, *np.cumsum(counts).tolist(), report.numel()])
         shift = ca.substitute(self._shift, model.arguments[4], q)
         internal = column([*(z[i] for i in split.fast), *(a[i] for i in self.dynamics.implicit)])

@@ -11,7 +11,14 @@ from codegen.numerics.graphs import depending_on, operations
 from codegen.transcription.variables import StageVariables
 
 # The operand at whose zero each operation is singular.
-_SINGULAR = {ca.OP_DIV: 1, ca.OP_INV: 0, ca.OP_LOG: 0, ca.OP_SQRT: 0, ca.OP_POW: 0, ca.OP_CONSTPOW: 0}
+_SINGULAR = {
+    ca.OP_DIV: 1,
+    ca.OP_INV: 0,
+    ca.OP_LOG: 0,
+    ca.OP_SQRT: 0,
+    ca.OP_POW: 0,
+    ca.OP_CONSTPOW: 0,
+}
 _FARTHEST = 10.0  # In scales. No iterate gets to a zero that is further away, such as 0 K.
 _NEAR, _NEARER = 1e-3, 1e-6  # Shares of a guard's value, at which the model is tried.
 _BLOW_UP = 100.0  # Between those two, a pole's derivative grows by 1e3 or more.
@@ -90,7 +97,9 @@ def _try_out(
     with np.errstate(all="ignore"):
         for share in (_NEAR, _NEARER, -_NEARER):
             for _ in range(_NEWTON_STEPS):
-                value, gradient = (part[:, :, 0].T for part in evaluate_columns(guard, points, *samples[1:], picks))
+                value, gradient = (
+                    part[:, :, 0].T for part in evaluate_columns(guard, points, *samples[1:], picks)
+                )
                 gap = share * start - value[0]
                 arrived = np.abs(gap) < 0.1 * np.abs(share * start)
                 if (arrived | ~np.isfinite(gap)).all():

@@ -73,7 +73,9 @@ class Interval:
             relative = step / np.maximum(np.abs(unknowns[:, left]), 1)
             size[left] = np.abs(relative).max(axis=0, initial=0.0)
             step /= np.maximum(2 * size[left], 1)
-            share, change = self._guarded(variables[:, left], unknowns[:, left], step, [t[:, left] for t in rest])
+            share, change = self._guarded(
+                variables[:, left], unknowns[:, left], step, [t[:, left] for t in rest]
+            )
             unknowns[:, left] += share * step
             size[left] = np.maximum(size[left], change**2)
         return np.where(size <= 1e-7, unknowns, np.nan)
@@ -82,14 +84,18 @@ class Interval:
     def _guard_function(self) -> ca.Function:
         return self.function(self.guards)
 
-    def _guarded(self, variables: Array, unknowns: Array, step: Array, rest: list[Array]) -> tuple[Array, Array]:
+    def _guarded(
+        self, variables: Array, unknowns: Array, step: Array, rest: list[Array]
+    ) -> tuple[Array, Array]:
         """The share of each step that crosses no singularity, and the guards' relative change."""
         share = np.ones(step.shape[1])
         if not self.guards.numel():
             return share, 0 * share
 
         def kept() -> Array:
-            after = evaluate_columns(self._guard_function, variables, unknowns + share * step, *rest)[0]
+            after = evaluate_columns(
+                self._guard_function, variables, unknowns + share * step, *rest
+            )[0]
             return np.where(before > 0, after / np.where(before > 0, before, 1), 1)[:, :, 0]
 
         before = evaluate_columns(self._guard_function, variables, unknowns, *rest)[0]
@@ -99,7 +105,11 @@ class Interval:
             least = np.nan_to_num(ratios.min(axis=1), nan=-1)
             if (least > _MOST_SHRINKAGE / 2).all():
                 break
-            share *= np.where(least > _MOST_SHRINKAGE / 2, 1, (1 - _MOST_SHRINKAGE) / np.maximum(1 - least, _MOST_SHRINKAGE))
+            share *= np.where(
+                least > _MOST_SHRINKAGE / 2,
+                1,
+                (1 - _MOST_SHRINKAGE) / np.maximum(1 - least, _MOST_SHRINKAGE),
+            )
             ratios = kept()
         return share, change
 

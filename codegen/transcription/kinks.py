@@ -29,7 +29,9 @@ def smoothed(
     nodes = depending_on(operations(expressions, _NAMES), variables.point)
     if not nodes:
         return expressions, Kinks()
-    arguments = column(_argument(node, [node.dep(i) for i in range(node.n_dep())]) for node in nodes)
+    arguments = column(
+        _argument(node, [node.dep(i) for i in range(node.n_dep())]) for node in nodes
+    )
     function = variables.function(arguments, ca.jacobian(arguments, variables.point))
     values, gradients = (np.nan_to_num(part) for part in evaluate_columns(function, *samples))
     # How much each argument changes when the variables move by their scales.

@@ -48,7 +48,11 @@ def choose_discretization(
     single = stages.discretized(mesh=Mesh.uniform(stages.model.intervals, 1))
     cheap = single.work < _CHEAP_INTERVAL * stages.model.intervals
     cost = _COST_SHARE * stages.units.objective_size / stages.model.intervals
-    targets = replace(_TIGHT, cost=min(cost, _TIGHT.cost)) if cheap else replace(_TIGHT, cost=cost, state=_STATE_ERROR)
+    targets = (
+        replace(_TIGHT, cost=min(cost, _TIGHT.cost))
+        if cheap
+        else replace(_TIGHT, cost=cost, state=_STATE_ERROR)
+    )
     errors = ErrorPropagation(stages, samples, targets)
 
     def trial(tableau: Tableau, most_work: float = np.inf) -> _Trial:

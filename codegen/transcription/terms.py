@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-
 from typing import Any
 
 import casadi as ca
@@ -145,7 +144,10 @@ class NodeTerms:
         # A state's violation at a node is paid for in the interval that leads there.
         allowance = slack if per_interval else self._remember(slack, label, scale)
         # Slacks are numbered here, and get their place among the stage variables later.
-        priced: dict[str, Any] = {"remembered": not per_interval, "priced_once": constraint.at == "end"}
+        priced: dict[str, Any] = {
+            "remembered": not per_interval,
+            "priced_once": constraint.at == "end",
+        }
         for hard in limits:
             limit = replace(hard, penalty=constraint.penalty, slack=len(self.slacks) - 1, **priced)
             if np.isfinite(limit.lower):

@@ -7,11 +7,14 @@ import numpy as np
 
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model, names
+from codegen.model.switches import time_indicators
 from codegen.numerics.arrays import Array, column
 from codegen.numerics.integration import FAIR
 from codegen.reduction.dynamics import Dynamics
 from codegen.transcription.coordinates import Coordinates
+from codegen.transcription.guards import find_guards
 from codegen.transcription.guess import guessed_controls, nominal_controls, simulation_helps
+from codegen.transcription.kinks import smoothed
 from codegen.transcription.mesh import Mesh
 from codegen.transcription.propagation import Samples
 from codegen.transcription.regularity import Regularity
@@ -21,9 +24,6 @@ from codegen.transcription.steps import choose_discretization
 from codegen.transcription.tableaus import RK4, radau
 from codegen.transcription.terms import NodeTerms
 from codegen.transcription.variables import StageVariables
-from codegen.transcription.guards import find_guards
-from codegen.transcription.kinks import smoothed
-from codegen.model.switches import time_indicators
 from codegen.transcription.work import Structure
 
 _INTEGRATION_NOISE = 1e-8  # Of the reference, beside a state's size.
@@ -103,8 +103,14 @@ def transcribe(
         held_source=held_source,
     )
     sampled = [point_rows(samples), samples["parameters"], samples["clock"]]
-    exact, nd, n = column([rate, regular.residual, running]), symbols.n_differential, symbols.n_moving
-    rounded, kinks = smoothed(symbols, column([exact, *(t.expression for t in (*costs, *limits))]), sampled)
+    exact, nd, n = (
+        column([rate, regular.residual, running]),
+        symbols.n_differential,
+        symbols.n_moving,
+    )
+    rounded, kinks = smoothed(
+        symbols, column([exact, *(t.expression for t in (*costs, *limits))]), sampled
+    )
     equations, of_terms = rounded[: n + 1, 0], iter(rounded[n + 1 :, 0].nonzeros())
     switches = column([]) if uniform else time_indicators(exact, symbols.clock, symbols.point[:n])
     after_layers = [table[:, 1::2] for table in sampled]
@@ -183,7 +189,9 @@ def _never_negative(states: Array, sizes: Array) -> list[bool]:
     return (states.min(axis=1) >= -_INTEGRATION_NOISE * sizes[: len(states)]).tolist()
 
 
-def _units(coordinates: Coordinates, terms: NodeTerms, reference: Reference, cost_scale: float) -> Units:
+def _units(
+    coordinates: Coordinates, terms: NodeTerms, reference: Reference, cost_scale: float
+) -> Units:
     dynamics = coordinates.dynamics
     model, split = dynamics.model, dynamics.split
     return Units(

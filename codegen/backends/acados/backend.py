@@ -16,7 +16,6 @@ from codegen.backends.protocol import Backend, Order, Sources
 from codegen.support.errors import ToolError
 from codegen.support.resources import Files
 from codegen.toolchain.cache import read_files
-from codegen.transcription.stages import StageProblem
 
 _RENDERED = ("CMakeLists.txt", "ocp.h")
 

@@ -93,7 +93,9 @@ def stage_functions(stages: StageProblem, adaptive: bool) -> StageFunctions:
         kernels.append(kernel("time_indicators", at_point, {"levels": stages.switches}))
     if adaptive:
         inputs = dict(zip(("report", "p"), stages.units.adopt.sx_in(), strict=True))
-        kernels.append(kernel("adopted_values", inputs, {"q": stages.units.adopt(*inputs.values())}))
+        kernels.append(
+            kernel("adopted_values", inputs, {"q": stages.units.adopt(*inputs.values())})
+        )
     factors, relaxation_sources = {}, []
     if stages.discretization.tableau.implicit:
         kernels.append(kernel("model_values", at_point, {"values": equations}))

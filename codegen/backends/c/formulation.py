@@ -37,21 +37,31 @@ def corrector_files(stages: StageProblem) -> Formulation:
     """The full formulation beside another, in the same translation unit."""
     context = _context(stages, "full", CORRECTOR_BACKEND, True, "corrector_")
     shared = plain_c("runtime")
-    own = [*_render(context, "corrector_", "corrector.c").values(), *plain_c(CORRECTOR_BACKEND).values()]
+    own = [
+        *_render(context, "corrector_", "corrector.c").values(),
+        *plain_c(CORRECTOR_BACKEND).values(),
+    ]
     own += [shared[path[3:]] for path in context["included"] if path[3:] in shared]
     code = b"\n".join(own).decode()
     declared = {first or second for first, second in _DECLARED.findall(code)}
     declared |= {name for listed in _ENUMERATED.findall(code) for name in listed.split(", ")}
-    context |= {"renamed": sorted(declared), "undefined": sorted(declared | set(_DEFINED.findall(code)))}
+    context |= {
+        "renamed": sorted(declared),
+        "undefined": sorted(declared | set(_DEFINED.findall(code))),
+    }
     return _render(context, "corrector_", "corrector.c"), context["sizes"]
 
 
 def _render(context: dict[str, Any], prefix: str, main: str) -> Files:
-    files = {prefix + file: render(f"solver/{file}", **context) for file in ("tables.h", "kernels.c")}
+    files = {
+        prefix + file: render(f"solver/{file}", **context) for file in ("tables.h", "kernels.c")
+    }
     return files | {main: render("solver/formulation.c", **context)}
 
 
-def _context(stages: StageProblem, name: str, backend: str, adaptive: bool, prefix: str) -> dict[str, Any]:
+def _context(
+    stages: StageProblem, name: str, backend: str, adaptive: bool, prefix: str
+) -> dict[str, Any]:
     functions, tableau = stage_functions(stages, adaptive), stages.discretization.tableau
     layout = choose_layout(stages, functions)
     sizes = tables.sizes(stages, functions, layout) | {"ADAPTIVE": int(adaptive)}
@@ -69,7 +79,10 @@ def _context(stages: StageProblem, name: str, backend: str, adaptive: bool, pref
         *(f"../{backend}/backend.c", "../runtime/solve.c"),
         *(["../runtime/estimate.c"] if adaptive else []),
     ]
-    bounded, internal = names(stages.model.bounds), stages.units.labels[stages.n_differential : stages.n_moving]
+    bounded, internal = (
+        names(stages.model.bounds),
+        stages.units.labels[stages.n_differential : stages.n_moving],
+    )
     # The value at 0 of the polynomial through the stages.
     start = np.linalg.inv(np.vander(tableau.c, increasing=True))[0] if tableau.implicit else None
     return {

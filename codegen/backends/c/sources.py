@@ -1,23 +1,17 @@
 """The files of one solver, and of the CMake project around any number of them."""
 
 import hashlib
-from functools import cache
-from typing import Any
 
-import jinja2
 import numpy as np
 
-from codegen.backends.c import tables, text
-from codegen.backends.c.derivatives import stage_functions
-from codegen.backends.c.layout import choose_layout
+from codegen.backends.c import tables
+from codegen.backends.c.formulation import corrector_files, formulation_files
 from codegen.backends.c.memory import workspace_bytes
+from codegen.backends.c.templates import plain_c, render
 from codegen.backends.exchange import STATUS_TEXT
 from codegen.backends.protocol import CORRECTOR_BACKEND, Order
-from codegen.backends.c.formulation import corrector_files, formulation_files
-from codegen.backends.c.templates import plain_c, render
 from codegen.model.model import names
-from codegen.support.resources import TEMPLATES, Files
-from codegen.transcription.stages import StageProblem
+from codegen.support.resources import Files
 
 _SOLVER_FILES = (
     "CMakeLists.txt",
@@ -48,7 +42,9 @@ def solver_files(order: Order, further: Files | None = None) -> Files:
         "stages": stages,
         "sizes": tables.model_sizes(model) | {"HAS_CORRECTOR": int(not own_corrector)},
         "accuracy": order.accuracy or 0.0,
-        "workspace_bytes": workspace_bytes(tables.model_sizes(model), [sizes for _, sizes in parts]),
+        "workspace_bytes": workspace_bytes(
+            tables.model_sizes(model), [sizes for _, sizes in parts]
+        ),
         "statuses": STATUS_TEXT,
         "magic": hashlib.sha256(name.prefix.encode()).hexdigest()[:16],
         "grid": None if uniform else model.grid,
@@ -76,5 +72,3 @@ def solver_files(order: Order, further: Files | None = None) -> Files:
 def project_files(project: str, folders: list[str], portable: bool) -> Files:
     context = {"project": project, "folders": sorted(folders), "portable": portable}
     return {file: render(f"project/{file}", **context) for file in ("CMakeLists.txt", "README.md")}
-
-

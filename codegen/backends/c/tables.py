@@ -8,8 +8,6 @@ from codegen.backends.c.derivatives import StageFunctions
 from codegen.backends.c.layout import Layout
 from codegen.model.model import Model
 from codegen.transcription.stages import Limit, StageProblem
-from codegen.transcription.work import WIDEST_LANES
-
 
 # For one interval. Below it an evaluation costs no more than the steps that reuse would add.
 _LEAST_WORK_TO_REUSE = 1e4
@@ -30,7 +28,13 @@ class Row:
 
     @property
     def paid(self) -> str:
-        return "AT_THE_END" if self.limit.priced_once else "BEFORE_THE_NODE" if self.limit.remembered else "AFTER_THE_NODE"
+        return (
+            "AT_THE_END"
+            if self.limit.priced_once
+            else "BEFORE_THE_NODE"
+            if self.limit.remembered
+            else "AFTER_THE_NODE"
+        )
 
 
 def rows(stages: StageProblem) -> list[Row]:

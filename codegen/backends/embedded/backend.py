@@ -1,10 +1,7 @@
 """The files of an embedded solver."""
 
-from pathlib import Path
-
 from codegen.backends.c.sources import solver_files
 from codegen.backends.protocol import Backend, Order, Sources
-from codegen.transcription.stages import StageProblem
 
 
 class Embedded(Backend):

@@ -2,7 +2,6 @@
 
 import pickle
 from functools import cached_property, lru_cache
-from pathlib import Path
 from typing import Any
 
 import casadi as ca
