@@ -48,6 +48,9 @@ void API(destroy)(handle *h)
 {
     if (!is_live(h)) return;
     backend_destroy(&h->first);
+#if HAS_CORRECTOR
+    CORRECTOR(backend_destroy)(&h->corrector);
+#endif
     h->magic = 0;
 }
 
