@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import closed_loop, robustness, scaling, speed
+from benchmarks import closed_loop, robustness, scaling, speed, states
 from benchmarks.suite import SUITE
 from codegen.support.errors import CodegenError, unknown_name
 
@@ -23,12 +23,19 @@ def everything(context: typer.Context) -> None:
         run_control()
         run_robustness()
         run_scaling()
+        run_states()
 
 
 @app.command("speed")
-def run_speed(problems: Problems = None) -> None:
-    """Our solvers against IPOPT, fatrop and hand-tuned acados."""
-    speed.run(_chosen(problems, speed.PROBLEMS))
+def run_speed(
+    problems: Problems = None,
+    ours: Annotated[bool, typer.Option(help="Without, only the peers are built and timed.")] = True,
+    our_acados: Annotated[
+        bool, typer.Option(help="Time our acados back end too, on the bundled problems.")
+    ] = True,
+) -> None:
+    """Our solvers against tuned IPOPT, fatrop and acados."""
+    speed.run(_chosen(problems, speed.PROBLEMS), embedded=ours, acados=ours and our_acados)
 
 
 @app.command("control")
@@ -52,6 +59,14 @@ def run_scaling(
 ) -> None:
     """Time per iteration and memory as the grid grows."""
     scaling.run(intervals or scaling.INTERVALS)
+
+
+@app.command("states")
+def run_states(
+    cells: Annotated[list[int] | None, typer.Argument(min=2, help="Each has two states.")] = None,
+) -> None:
+    """Build time, solve time and memory as the model grows."""
+    states.run(cells or states.CELLS)
 
 
 def _chosen(names: Sequence[str] | None, known: Collection[str]) -> list[str]:

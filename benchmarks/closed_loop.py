@@ -1,8 +1,8 @@
 """The embedded real-time step against acados SQP_RTI with IRK on the full model, in one run."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from benchmarks import report
 from benchmarks.peers import native
 from benchmarks.peers.acados import Controller as AcadosController
 from benchmarks.peers.selection import MOST_LOOP_LOSS, describe, tuned_controller
+from benchmarks.problems import named
 from codegen.backends.exchange import USABLE, Request
 from codegen.model.model import Model, names
 from codegen.numerics.arrays import Array
@@ -18,9 +19,10 @@ from codegen.runtime.controller import Controller
 from codegen.studies.closed_loop import Latency
 from codegen.studies.plant import Plant
 
-PROBLEMS = ("enzyme", "hydrogen")
+PROBLEMS = ("enzyme", "hydrogen", "distill")
 
 _ROUNDS = 100
+_MOST_SECONDS = 20.0  # Of the rounds of one loop. They still leave thousands of large steps.
 _SCENARIOS = {"nominal": 0.0, "1 % noise": 0.01}
 _PARTS = ("step", "feedback")
 
@@ -47,22 +49,23 @@ def run(problems: Sequence[str]) -> None:
     report.section(
         "Closed loop",
         f"{native.processor()}; {native.compiler_version()}. Each controller runs the full model "
-        f"for one horizon, and is then timed {_ROUNDS} times on the measurements it saw, in turns "
-        "with the other. A step is shift, preparation and feedback, timed in C. acados has its "
-        f"fastest set-up whose nominal loop costs within {MOST_LOOP_LOSS:g} of a converged one; "
-        "the bundled version condenses its QP during the feedback. Times are in microseconds.",
+        f"for one horizon, and is then timed up to {_ROUNDS} times on the measurements it saw, "
+        "in turns with the other. A step is shift, preparation and feedback, timed in C. acados "
+        f"has its fastest set-up whose nominal loop costs within {MOST_LOOP_LOSS:g} of a converged "
+        "one; the bundled version condenses its QP during the feedback. "
+        "Times are in microseconds.",
     )
     for name in problems:
-        _compare(import_module(f"codegen.problems.{name}").problem)
+        _compare(named(name))
 
 
 def _compare(problem: codegen.Problem) -> None:
     report.progress(f"{problem.name}: tuning acados")
-    model, solver = problem.freeze(), codegen.build(problem, "lifted", "embedded")
+    model, solver = problem.freeze(), codegen.build(problem)
     peer = tuned_controller(model)
     starters = {
         "acados SQP_RTI, IRK": lambda: start_acados(peer),
-        "lifted embedded": lambda: start_embedded(model, solver),
+        f"{solver.formulation} {solver.backend}": lambda: start_embedded(model, solver),
     }
     rows: list[list[object]] = []
     for scenario, noise in _SCENARIOS.items():
@@ -70,10 +73,13 @@ def _compare(problem: codegen.Problem) -> None:
         with native.silenced():
             runs = {label: control(model, start(), noise) for label, start in starters.items()}
             seconds: dict[str, list[tuple[float, float]]] = {label: [] for label in starters}
+            deadline = time.perf_counter() + _MOST_SECONDS
             for _ in range(_ROUNDS):
                 for label, start in starters.items():
                     step = start()
                     seconds[label] += [step(*seen).seconds for seen in runs[label].measured]
+                if time.perf_counter() > deadline:
+                    break
         figures = {label: _figures(np.array(samples)) for label, samples in seconds.items()}
         for label, one in runs.items():
             times = [f"{1e6 * figure:.1f}" for figure in figures[label]]

@@ -9,27 +9,28 @@ import numpy as np
 
 from benchmarks.peers import native
 from benchmarks.peers.acados_ocp import Ocp, Statement
+from benchmarks.peers.choices import Choices
 from benchmarks.peers.native import Outcome
 from benchmarks.peers.scaled import Scaled
 from codegen.numerics.arrays import Array
 
 _STARTING_ITERATIONS = 30
+_REDUCED_STAGES = 4  # The classical Runge-Kutta method.
+_MOST_ITERATIONS = 60  # The cost's Hessian alone converges linearly.
 
 
-@dataclass(frozen=True)
-class Sqp(Statement):
+@dataclass(frozen=True, kw_only=True)
+class Sqp(Choices, Statement):
     """A set-up of acados."""
 
-    stages: int = 2  # Of Radau IIA.
     newton: int = 3  # Iterations in each implicit step.
     reuse_jacobian: bool = False
-    block: int = 1  # Intervals condensed into one stage of the QP.
+    block: int = 1  # Intervals condensed into one stage of the QP, unless it is dense.
     square_root: bool = True  # The Riccati variant, which needs convex stages.
     mode: str = "SPEED"  # Of HPIPM.
     barrier: float = 10.0  # HPIPM's first barrier parameter.
     warm_qp: bool = False
     cost_multiplier: bool = True  # Start the multiplier of the cost state at its known value.
-    guess: tuple[float, ...] | None = None  # Constant controls; None takes the problem's own.
 
 
 class Acados:
@@ -40,7 +41,9 @@ class Acados:
         tolerance: float,
         method: Literal["SQP", "SQP_RTI"] = "SQP",
     ) -> None:
+        scaled = scaled.stated_for(setup)
         self._scaled, self._setup = scaled, setup
+        self._points = scaled.point_guess(setup, scaled.times)
         self._ocp = Ocp(scaled, setup)
         self._library = self._ocp.compile(method)
         before = native.heap_bytes()
@@ -57,12 +60,18 @@ class Acados:
     def memory(self) -> int:
         return self._memory
 
-    def reset(self, state: Array, time: float = 0.0) -> None:
-        x = self._ocp.state(state, time)
-        multipliers = np.zeros(len(x))
-        multipliers[-1] = self._setup.weight * self._setup.cost_multiplier
-        guess = self._scaled.control_guess(self._setup.guess)
-        self._library.peer_reset(self._peer, *map(native.doubles, (x, guess, multipliers)))
+    def reset(self, state: Array) -> None:
+        scaled, setup = self._scaled, self._setup
+        states, algebraics = np.hsplit(self._points, [len(state)])
+        if setup.simulated:
+            nodes = [state, *states[1:] * scaled.state_sizes]
+            x = np.array([*map(self._ocp.state, nodes, scaled.times)])
+        else:
+            x = np.tile(self._ocp.state(state), (len(states), 1))
+        multipliers = np.zeros(x.shape[1])
+        multipliers[-1] = setup.weight * setup.cost_multiplier
+        guesses = (x, algebraics, scaled.control_guess(setup.guess), multipliers)
+        self._library.peer_reset(self._peer, *map(native.doubles, guesses))
 
     def iterate(self, state: Array, time: float = 0.0, *, shift: bool = False) -> Outcome:
         """One call of acados from the iterate it holds."""
@@ -92,23 +101,32 @@ class Acados:
             library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_double(real)))
         options = {
             "qp_iter_max": 50,
-            "qp_ric_alg": setup.square_root,
             "qp_cond_ric_alg": setup.square_root,
             "qp_warm_start": setup.warm_qp,
         }
+        intervals = self._scaled.model.intervals
+        if not setup.dense:
+            options["qp_ric_alg"] = setup.square_root
+            options["qp_cond_N"] = max(1, intervals // setup.block)
         if method == "SQP":
-            options["max_iter"] = 40
+            options["max_iter"] = _MOST_ITERATIONS
         for name, number in options.items():
             library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_int(number)))
-        implicit: dict[bytes, ctypes.c_int | ctypes.c_bool] = {
-            b"dynamics_num_stages": ctypes.c_int(setup.stages),
-            b"dynamics_newton_iter": ctypes.c_int(setup.newton),
-            b"dynamics_jac_reuse": ctypes.c_bool(setup.reuse_jacobian),
+        integrator: dict[bytes, ctypes.c_int | ctypes.c_bool] = {
+            b"dynamics_num_stages": ctypes.c_int(_REDUCED_STAGES if setup.reduced else setup.stages)
         }
-        if not setup.reduced:
-            for key, item in implicit.items():
-                library.peer_stage_option(peer, key, ctypes.byref(item))
-        library.peer_apply_options(peer, max(1, self._scaled.model.intervals // setup.block))
+        if setup.implicit:
+            integrator |= {
+                b"dynamics_newton_iter": ctypes.c_int(setup.newton),
+                b"dynamics_jac_reuse": ctypes.c_bool(setup.reuse_jacobian),
+                # Nothing outside the integrator reads the algebraic variables.
+                b"dynamics_output_z": ctypes.c_bool(False),
+                b"dynamics_sens_algebraic": ctypes.c_bool(False),
+            }
+        for k, steps in enumerate(setup.step_counts(intervals)):
+            for key, item in (integrator | {b"dynamics_num_steps": ctypes.c_int(steps)}).items():
+                library.peer_stage_option(peer, k, key, ctypes.byref(item))
+        library.peer_apply_options(peer)
         for key, limits in zip((b"lh", b"uh"), self._ocp.path_limits(first=True), strict=True):
             if len(limits):
                 library.peer_constrain(peer, 0, key, native.doubles(limits))

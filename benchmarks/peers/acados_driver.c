@@ -7,7 +7,7 @@
 #include "blasfeo/include/blasfeo_d_aux.h"
 
 typedef peer_solver_capsule Peer;
-enum { N = PEER_N, NX = PEER_NX, NU = PEER_NU };
+enum { N = PEER_N, NX = PEER_NX, NU = PEER_NU, NZ = PEER_NZ };
 
 static double now(void) {
     struct timespec time;
@@ -30,23 +30,28 @@ void peer_option(Peer *peer, const char *name, void *value) {
     ocp_nlp_solver_opts_set(peer->nlp_config, peer->nlp_opts, name, value);
 }
 
-void peer_stage_option(Peer *peer, const char *name, void *value) {
-    for (int k = 0; k < N; k++) ocp_nlp_solver_opts_set_at_stage(peer->nlp_config, peer->nlp_opts, k, name, value);
+void peer_stage_option(Peer *peer, int k, const char *name, void *value) {
+    ocp_nlp_solver_opts_set_at_stage(peer->nlp_config, peer->nlp_opts, k, name, value);
 }
 
 /* Options change the sizes of the solver's memory, so it is made again after them. */
-void peer_apply_options(Peer *peer, int condensed) { peer_acados_update_qp_solver_cond_N(peer, condensed); }
+void peer_apply_options(Peer *peer) {
+    ocp_nlp_solver_destroy(peer->nlp_solver);
+    peer->nlp_solver = ocp_nlp_solver_create(peer->nlp_config, peer->nlp_dims, peer->nlp_opts);
+    ocp_nlp_precompute(peer->nlp_solver, peer->nlp_in, peer->nlp_out);
+}
 
 void peer_constrain(Peer *peer, int k, const char *name, double *values) {
     ocp_nlp_constraints_model_set(peer->nlp_config, peer->nlp_dims, peer->nlp_in, k, name, values);
 }
 
-/* Forgets the last solve and starts from constant values. */
-void peer_reset(Peer *peer, double *x, double *u, double *multipliers) {
+/* Forgets the last solve and starts anew. x and z have values for each node. */
+void peer_reset(Peer *peer, double *x, double *z, double *u, double *multipliers) {
     peer_acados_reset(peer, 1);
     for (int k = 0; k <= N; k++) {
-        ocp_nlp_out_set(peer->nlp_config, peer->nlp_dims, peer->nlp_out, k, "x", x);
+        ocp_nlp_out_set(peer->nlp_config, peer->nlp_dims, peer->nlp_out, k, "x", x + k * NX);
         if (k == N) break;
+        if (NZ > 0) ocp_nlp_set(peer->nlp_config, peer->nlp_solver, k, "z_guess", z + k * NZ);
         ocp_nlp_out_set(peer->nlp_config, peer->nlp_dims, peer->nlp_out, k, "u", u);
         ocp_nlp_out_set(peer->nlp_config, peer->nlp_dims, peer->nlp_out, k, "pi", multipliers);
     }

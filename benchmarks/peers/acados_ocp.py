@@ -15,20 +15,26 @@ import numpy as np
 from benchmarks.peers import native
 from benchmarks.peers.scaled import Rows, Scaled
 from codegen.numerics.arrays import Array, column
-from codegen.support.errors import ToolError
+from codegen.support.errors import InputError
 
 # This HPIPM has no one-sided limits, and each decade more costs it iterations.
 FAR = 1e2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Statement:
     """The choices that are compiled in."""
 
     reduced: bool = False  # ERK4 on the slow states, one Newton step on zdp2 for the fast ones.
+    explicit: bool = False  # ERK on the full model.
+    dense: bool = False  # Full condensing. It needs `square_root` off.
     weight: float = 1.0  # The size of the scaled cost.
-    hessian: Literal["exact", "cost"] = "exact"  # "cost" drops the curvature of the dynamics.
+    hessian: Literal["exact", "cost"] = "exact"  # "cost" drops all other curvature.
     regularisation: str | None = None
+
+    @property
+    def implicit(self) -> bool:
+        return not (self.reduced or self.explicit)
 
 
 class Ocp:
@@ -41,12 +47,19 @@ class Ocp:
         z, t = ca.SX.sym("z", len(model.states)), ca.SX.sym("t")
         self._u, spent = ca.SX.sym("u", len(model.controls)), ca.SX.sym("spent")
         self._point = (_on_manifold(scaled, z, self._u, t) if statement.reduced else z, self._u, t)
-        used = [model.rhs, model.running, model.final, *(c.expression for c in model.constraints)]
+        self._algebraics = ca.SX.sym("a", len(model.algebraics))
+        inner = (column([self._point[0], self._algebraics]), self._u, t)
+        used = [model.rhs, model.residual, model.running, model.final]
+        used += [item.expression for item in model.constraints]
         self._clock = [t] if ca.depends_on(column(used), model.time) else []
-        self._running = scaled.running(*self._point)
+        self._running, self._residual = scaled.running(*inner), scaled.residual(*inner)
+        if model.algebraics and not statement.implicit:
+            raise InputError(f"ERK cannot solve the algebraic equations of {model.name}; use IRK.")
+        if statement.hessian == "cost" and ca.depends_on(self._running, self._algebraics):
+            raise InputError(f"The cost of {model.name} needs the exact Hessian; use that.")
         self._x = column([z[self.kept], *self._clock, spent])
         self._rates = column(
-            [scaled.rhs(*self._point)[self.kept], *[1] * len(self._clock), self._running]
+            [scaled.rhs(*inner)[self.kept], *[1] * len(self._clock), self._running]
         )
         self._final = statement.weight * (spent + scaled.final(*self._point))
 
@@ -61,11 +74,15 @@ class Ocp:
         return _finite([*mixed.lower, *alone.lower - slack], [*mixed.upper, *alone.upper + slack])
 
     def compile(self, method: Literal["SQP", "SQP_RTI"]) -> ctypes.CDLL:
-        driver, home = native.DRIVERS / "acados_driver.c", _home()
+        driver, home = native.DRIVERS / "acados_driver.c", native.acados_home()
         scaled = self._scaled
-        sizes = [*scaled.state_sizes, *scaled.control_sizes, *scaled.stiffness]
+        numbers = [scaled.times, scaled.initial, scaled.stiffness]
+        numbers += [*scaled.state_bounds, *scaled.control_bounds]
+        numbers += [
+            side for r in (scaled.mixed, scaled.state_only, scaled.end) for side in r.limits
+        ]
         choices = [getattr(self._statement, item.name) for item in fields(Statement)]
-        described = (scaled.model.fingerprint, sizes, choices, method, self._serialised())
+        described = ([array.tolist() for array in numbers], choices, method, self._serialised())
 
         def write(folder: Path) -> list[str | Path]:
             self._generate(method, folder)
@@ -81,10 +98,13 @@ class Ocp:
         return library
 
     def _serialised(self) -> str:
-        return ca.Function("ocp", [self._x, self._u], [self._rates, self._final]).serialize()
+        groups = (self._scaled.mixed, self._scaled.state_only, self._scaled.end)
+        outputs = [self._rates, self._residual, self._final]
+        outputs += [rows.function(*self._point) for rows in groups]
+        return ca.Function("ocp", [self._x, self._algebraics, self._u], outputs).serialize()
 
     def _generate(self, method: str, folder: Path) -> None:
-        home = _home()
+        home = native.acados_home()
         template = importlib.import_module("_codegen_acados.acados_template")
         environment = {
             "ACADOS_SOURCE_DIR": str(home),
@@ -105,10 +125,14 @@ class Ocp:
         model.xdot = ca.SX.sym("xdot", self._x.numel())
         sizes = np.ones(self._x.numel())
         sizes[: len(self.kept)] = self._scaled.stiffness[self.kept]  # For the sake of pivoting.
-        model.f_expl_expr, model.f_impl_expr = self._rates, (model.xdot - self._rates) / sizes
+        model.z, model.f_expl_expr = self._algebraics, self._rates
+        model.f_impl_expr = column([(model.xdot - self._rates) / sizes, self._residual])
         ocp.dims.N, options.tf, options.shooting_nodes = len(times) - 1, times[-1], times
-        options.nlp_solver_type, options.hessian_approx = method, "EXACT"
-        options.integrator_type = "ERK" if self._statement.reduced else "IRK"
+        options.nlp_solver_type = method
+        options.hessian_approx = "EXACT" if self._statement.hessian == "exact" else "GAUSS_NEWTON"
+        options.integrator_type = "IRK" if self._statement.implicit else "ERK"
+        if self._statement.dense:
+            options.qp_solver = "FULL_CONDENSING_HPIPM"
         options.collocation_type = "GAUSS_RADAU_IIA"
         if self._statement.regularisation:
             options.regularize_method = self._statement.regularisation
@@ -117,7 +141,6 @@ class Ocp:
         ocp.cost.cost_type_e, ocp.model.cost_expr_ext_cost_e = "EXTERNAL", self._final
         if self._statement.hessian == "cost":
             curvature, _ = ca.hessian(self._running, column([self._u, self._x]))
-            ocp.solver_options.exact_hess_dyn = 0
             ocp.cost.cost_type, ocp.model.cost_expr_ext_cost = "EXTERNAL", ca.SX(0)
             ocp.model.cost_expr_ext_cost_custom_hess = self._statement.weight * curvature
 
@@ -161,10 +184,3 @@ def _on_manifold(scaled: Scaled, z: ca.SX, u: ca.SX, t: ca.SX) -> ca.SX:
     moved = ca.SX(z)
     moved[fast] = z[fast] - ca.solve(ca.jacobian(psi, z[fast]), psi)
     return ca.cse(ca.substitute(moved, z[fast], ca.SX(scaled.initial[fast])))
-
-
-def _home() -> Path:
-    try:
-        return Path(importlib.import_module("_codegen_acados").__path__[0])
-    except ImportError:
-        raise ToolError("acados is not bundled on this platform; run on Linux.") from None

@@ -1,53 +1,68 @@
-"""One interval of Radau collocation, shared by IPOPT and fatrop."""
+"""Radau collocation, shared by IPOPT and fatrop. Each step of an interval is one element."""
 
 from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
 
+from benchmarks.peers.choices import Choices
 from benchmarks.peers.scaled import Scaled
-from codegen.numerics.arrays import Array, column
+from codegen.numerics.arrays import column
 
 
-@dataclass(frozen=True)
-class Collocation:
+@dataclass(frozen=True, kw_only=True)
+class Collocation(Choices):
     """A set-up of an interior-point peer."""
 
-    stages: int = 2
     weight: float = 1.0  # The size of the scaled cost.
-    guess: tuple[float, ...] | None = None  # Constant controls; None takes the problem's own.
     options: dict[str, float | str] = field(default_factory=dict)
 
 
-class Interval:
-    """Cost and constraints in the state x, the control u and the collocation states.
+class Element:
+    """Cost and constraints in the state x, the control u and the collocation points.
 
-    The last collocation state is the next node. `clock` holds the start and the length.
+    A point holds states and algebraic variables. The states of the last one are the next x.
+    `data` is a row of `Mesh.data`, so set-ups that differ only there share their compiled code.
     """
 
-    def __init__(self, scaled: Scaled, setup: Collocation) -> None:
-        self.x = ca.SX.sym("x", len(scaled.state_sizes))
+    def __init__(self, scaled: Scaled, stages: int) -> None:
+        states = len(scaled.state_sizes)
+        self.x = ca.SX.sym("x", states)
         self.u = ca.SX.sym("u", len(scaled.control_sizes))
-        self.points = ca.SX.sym("points", len(scaled.state_sizes), setup.stages)
-        self.clock = ca.SX.sym("clock", 2)
-        start, length = self.clock[0], self.clock[1]
+        self.points = ca.SX.sym("points", states + len(scaled.algebraic_sizes), stages)
+        self.data = ca.SX.sym("data", 3)
+        self.start, length, self.weight = self.data.elements()
+        self.following, self.stop = self.points[:states, -1], self.start + length
 
-        nodes = ca.collocation_points(setup.stages, "radau")
+        nodes = ca.collocation_points(stages, "radau")
         derivative, _, quadrature = ca.collocation_coeff(nodes)
-        slopes = ca.horzcat(self.x, self.points) @ derivative
-        at = [(self.points[:, j], self.u, start + length * node) for j, node in enumerate(nodes)]
+        slopes = ca.horzcat(self.x, self.points[:states, :]) @ derivative
+        at = [(self.points[:, j], self.u, self.start + length * c) for j, c in enumerate(nodes)]
         running = column(scaled.running(*point) for point in at)
-        self.cost = setup.weight * length * ca.dot(quadrature, running)
+        self.cost = self.weight * length * ca.dot(quadrature, running)
+        defects = [slopes[:, j] - length * scaled.rhs(*point) for j, point in enumerate(at)]
         self.residuals = column(
-            (slopes[:, j] - length * scaled.rhs(*point)) / scaled.stiffness
-            for j, point in enumerate(at)
+            column([defect / scaled.stiffness, scaled.residual(*point)])
+            for defect, point in zip(defects, at, strict=True)
         )
-        mixed, state_only = scaled.mixed, scaled.state_only
-        self.path = column([mixed.function(self.x, self.u, start), state_only.function(*at[-1])])
-        self.path_lower = np.concatenate([mixed.lower, state_only.lower])
-        self.path_upper = np.concatenate([mixed.upper, state_only.upper])
+        self.mixed = scaled.mixed.function(self.x, self.u, self.start)
+        self.state_only = scaled.state_only.function(self.following, self.u, self.stop)
 
 
-def clocks(scaled: Scaled) -> Array:
-    """The start and length of each interval (rows), and of an empty one at the end."""
-    return np.column_stack([scaled.times, np.diff(scaled.times, append=scaled.times[-1])])
+class Mesh:
+    """The elements of the whole horizon, with their guesses."""
+
+    def __init__(self, scaled: Scaled, setup: Collocation) -> None:
+        counts = setup.step_counts(scaled.model.intervals)
+        self.interval = np.repeat(np.arange(len(counts)), counts)  # Of each element.
+        self.closing = np.cumsum(counts) - 1  # The last element of each interval.
+        self.opening = self.closing + 1 - counts
+        lengths = (np.diff(scaled.times) / counts)[self.interval]
+        within = np.arange(len(lengths)) - self.opening[self.interval]
+        starts = scaled.times[self.interval] + within * lengths
+        # The start, the length and the cost's weight, also for an empty element at the end.
+        spans = [*zip(starts, lengths, strict=True), (scaled.times[-1], 0.0)]
+        self.data = np.array([(*span, setup.weight) for span in spans])
+        times = starts[:, None] + lengths[:, None] * ca.collocation_points(setup.stages, "radau")
+        guesses = scaled.point_guess(setup, times.ravel())
+        self.points = guesses.reshape(*times.shape, -1)  # By element and stage.

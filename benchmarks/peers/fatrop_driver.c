@@ -3,29 +3,33 @@
 #include <string.h>
 #include <time.h>
 
+#include <blasfeo_d_aux_ext_dep.h>
+#include <blasfeo_d_aux.h>
 #include <fatrop/ocp/OCPCInterface.h>
 
-/* The order of both lists is that of fatrop.py. */
+/* The order is that of fatrop.py. */
 enum { BABT, RSQRQT, GGT, GGT_INEQ, DEFECT, EQUALITIES, INEQUALITIES, GRADIENT, COST, PARTS };
-enum { FIRST, MIDDLE, LAST, KINDS };
+enum { DATA = 3 }; /* The numbers that describe an element. */
 
 #include "stages.h"
 
 typedef struct {
     struct FatropOcpCInterface interface;
     struct FatropOcpCSolver *solver;
-    int intervals;
-    const double *clocks, *state, *inputs, *lower[KINDS], *upper[KINDS];
+    int nodes;
+    const int *kinds, *offsets; /* By stage. */
+    const int *limit_offsets;   /* By kind. */
+    const double *data, *guess, *lower, *upper;
 } Peer;
 
-static int kind(int k, const Peer *peer) { return k == 0 ? FIRST : k < peer->intervals ? MIDDLE : LAST; }
+static int kind(int k, const Peer *peer) { return peer->kinds[k]; }
 
 static int size(int part, int k, const Peer *peer) {
     return (int)patterns[kind(k, peer)][part](0)[0];
 }
 
 static int call(int part, const double **in, double *out, int k, const Peer *peer) {
-    const double *arguments[] = {in[0], in[1], peer->clocks + 2 * k, in[2], in[3], in[4], in[5]};
+    const double *arguments[] = {in[0], in[1], peer->data + DATA * k, in[2], in[3], in[4], in[5]};
     return functions[kind(k, peer)][part](arguments, &out, NULL, NULL, 0);
 }
 
@@ -48,8 +52,8 @@ static int nx(int k, void *peer) { return STATES; }
 static int nu(int k, void *peer) { return size(GRADIENT, k, peer) - STATES; }
 static int ng(int k, void *peer) { return size(EQUALITIES, k, peer); }
 static int ng_ineq(int k, void *peer) { return size(INEQUALITIES, k, peer); }
-static int offset(int k, void *peer) { return k * size(GRADIENT, 0, peer); }
-static int nodes(void *peer) { return ((Peer *)peer)->intervals + 1; }
+static int offset(int k, void *peer) { return ((Peer *)peer)->offsets[k]; }
+static int nodes(void *peer) { return ((Peer *)peer)->nodes; }
 
 static int babt(In next, STAGE, struct blasfeo_dmat *out, int k, void *peer) {
     return fill(BABT, IN(u, x, next), out, k, peer);
@@ -72,16 +76,16 @@ static int inequalities(STAGE, double *out, int k, void *peer) {
 
 static int bounds(double *lower, double *upper, int k, void *data) {
     const Peer *peer = data;
-    memcpy(lower, peer->lower[kind(k, peer)], sizeof(double) * ng_ineq(k, data));
-    memcpy(upper, peer->upper[kind(k, peer)], sizeof(double) * ng_ineq(k, data));
+    memcpy(lower, peer->lower + peer->limit_offsets[kind(k, peer)], sizeof(double) * ng_ineq(k, data));
+    memcpy(upper, peer->upper + peer->limit_offsets[kind(k, peer)], sizeof(double) * ng_ineq(k, data));
     return 0;
 }
 static int state_guess(double *x, int k, void *peer) {
-    memcpy(x, ((Peer *)peer)->state, sizeof(double) * STATES);
+    memcpy(x, ((Peer *)peer)->guess + offset(k, peer) + nu(k, peer), sizeof(double) * STATES);
     return 0;
 }
 static int input_guess(double *u, int k, void *peer) {
-    memcpy(u, ((Peer *)peer)->inputs, sizeof(double) * nu(k, peer));
+    memcpy(u, ((Peer *)peer)->guess + offset(k, peer), sizeof(double) * nu(k, peer));
     return 0;
 }
 
@@ -112,8 +116,21 @@ static int cost(double sigma, In primal, In p, In q, double *out, Dims dims, voi
     return DONE;
 }
 
+/* Whether the BLASFEO that is linked puts entries where the headers that fatrop was built with do. */
+int peer_layout_agrees(void) {
+    enum { ROWS = 19, COLUMNS = 11 }; /* Several panels of any height, and padding both ways. */
+    struct blasfeo_dmat matrix;
+    blasfeo_allocate_dmat(ROWS, COLUMNS, &matrix);
+    int agrees = matrix.m == ROWS && matrix.n == COLUMNS;
+    for (int i = 0; agrees && i < ROWS * COLUMNS; i++) blasfeo_dgein1(i, &matrix, i % ROWS, i / ROWS);
+    for (int i = 0; agrees && i < ROWS * COLUMNS; i++) agrees = BLASFEO_DMATEL(&matrix, i % ROWS, i / ROWS) == i;
+    blasfeo_free_dmat(&matrix);
+    return agrees;
+}
+
 /* The arrays must outlive the peer. */
-Peer *peer_create(int intervals, In clocks, In state, In inputs, In lower, In upper, In end_lower, In end_upper) {
+Peer *peer_create(int count, const int *kinds, const int *offsets, const int *limit_offsets, In data, In guess,
+                  In lower, In upper) {
     Peer *peer = malloc(sizeof *peer);
     *peer = (Peer){
         .interface = {.get_nx = nx, .get_nu = nu, .get_ng = ng, .get_ng_ineq = ng_ineq,
@@ -124,8 +141,8 @@ Peer *peer_create(int intervals, In clocks, In state, In inputs, In lower, In up
                       .get_initial_uk = input_guess, .full_eval_lag_hess = no_hessian,
                       .full_eval_constr_jac = no_jacobian, .full_eval_contr_viol = no_residual,
                       .full_eval_obj_grad = gradient, .full_eval_obj = cost, .user_data = peer},
-        .intervals = intervals, .clocks = clocks, .state = state, .inputs = inputs,
-        .lower = {lower, lower, end_lower}, .upper = {upper, upper, end_upper}};
+        .nodes = count, .kinds = kinds, .offsets = offsets, .limit_offsets = limit_offsets,
+        .data = data, .guess = guess, .lower = lower, .upper = upper};
     peer->solver = fatrop_ocp_c_create(&peer->interface, NULL, NULL);
     return peer;
 }
@@ -145,7 +162,7 @@ int peer_option(Peer *peer, const char *name, double value) {
     }
 }
 
-int peer_solve(Peer *peer, int count, double *controls, int *iterations, double *seconds) {
+int peer_solve(Peer *peer, double *variables, int *iterations, double *seconds) {
     struct timespec start, stop;
     clock_gettime(CLOCK_MONOTONIC, &start);
     int status = fatrop_ocp_c_solve(peer->solver);
@@ -153,7 +170,6 @@ int peer_solve(Peer *peer, int count, double *controls, int *iterations, double 
     *seconds = (double)(stop.tv_sec - start.tv_sec) + 1e-9 * (double)(stop.tv_nsec - start.tv_nsec);
     *iterations = fatrop_ocp_c_get_stats(peer->solver)->iterations_count;
     const double *primal = fatrop_ocp_c_get_primal(peer->solver)->pa;
-    for (int k = 0; k < peer->intervals; k++)
-        memcpy(controls + k * count, primal + offset(k, peer), sizeof(double) * count);
+    memcpy(variables, primal, sizeof(double) * offset(peer->nodes, peer));
     return status;
 }

@@ -1,6 +1,7 @@
-"""IPOPT on Radau collocation. Derivatives are compiled for one interval and assembled in C."""
+"""IPOPT on Radau collocation. Derivatives are compiled for one element; CasADi scatters them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,48 +9,67 @@ import casadi as ca
 import numpy as np
 
 from benchmarks.peers import native
-from benchmarks.peers.collocation import Collocation, Interval, clocks
+from benchmarks.peers.collocation import Collocation, Element, Mesh
 from benchmarks.peers.native import Outcome
 from benchmarks.peers.scaled import Scaled
-from codegen.numerics.arrays import column
+from codegen.numerics.arrays import Array, column
 
 _NAMES = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
 
 
-class Ipopt:
-    """The variables are x_0 and, for each interval, u and the collocation states."""
+@dataclass(frozen=True)
+class _Block:
+    """A cost and constraints that recur on some elements."""
 
-    def __init__(self, scaled: Scaled, setup: Collocation, tolerance: float) -> None:
-        self._scaled = scaled
-        interval, count = Interval(scaled, setup), scaled.model.intervals
-        nlp, functions = _transcribe(scaled, interval, setup.weight)
-        self._nlp, self._functions = nlp, dict(zip(_NAMES, _compile(functions), strict=True))
+    elements: np.ndarray
+    cost: ca.SX
+    rows: ca.SX
+    lower: Array
+    upper: Array
+
+
+class Ipopt:
+    """The variables are x_0 and, for each interval, u and the points of its elements."""
+
+    def __init__(
+        self, scaled: Scaled, setup: Collocation, tolerance: float, *, compiled: bool = True
+    ) -> None:
+        self._scaled = scaled = scaled.stated_for(setup)
+        element, mesh = Element(scaled, setup.stages), Mesh(scaled, setup)
+        blocks = _blocks(scaled, element, mesh)
+        states, controls, width = element.x.numel(), element.u.numel(), element.points.numel()
+
+        firsts = states + controls * (mesh.interval + 1) + width * np.arange(len(mesh.interval))
+        points = firsts[:, None] + np.arange(width)
+        ends = points.reshape(mesh.points.shape)[:, -1, :states]
+        self._controls = firsts[mesh.opening, None] - controls + np.arange(controls)
+        starts = np.vstack([np.arange(states), ends[:-1]])
+        places = np.hstack([starts, self._controls[mesh.interval], points])
+
+        def variables(u: Array, inner: Any, node: Array | None = None) -> Array:
+            values = np.empty(places.max() + 1)
+            values[:states], values[self._controls], values[points] = scaled.initial, u, inner
+            if node is not None:
+                values[ends[mesh.closing]] = node
+            return values
+
+        self._arguments = {
+            "x0": variables(scaled.control_guess(setup.guess), mesh.points.reshape(points.shape)),
+            "lbx": variables(scaled.control_bounds[0], -np.inf, scaled.state_bounds[0]),
+            "ubx": variables(scaled.control_bounds[1], np.inf, scaled.state_bounds[1]),
+            "lbg": np.concatenate([np.tile(b.lower, len(b.elements)) for b in blocks]),
+            "ubg": np.concatenate([np.tile(b.upper, len(b.elements)) for b in blocks]),
+        }
+        self._nlp, self._functions = _transcribe(element, mesh, blocks, places, compiled)
         self._options = {"tol": tolerance, "print_level": 0, "sb": "yes", "max_iter": 300}
         self._options |= setup.options
         self._solver = self._create(self._functions)
 
-        def variables(u: Any, inner: Any, node: Any) -> Any:
-            inners = np.tile(inner * np.ones(len(node)), setup.stages - 1)
-            return np.concatenate([scaled.initial, np.tile([*u, *inners, *node], count)])
-
-        def rows(path: Any, end: Any) -> Any:
-            zeros = np.zeros(interval.residuals.numel())
-            return np.concatenate([np.tile([*zeros, *path], count), end])
-
-        self._arguments = {
-            "x0": variables(scaled.control_guess(setup.guess), scaled.initial, scaled.initial),
-            "lbx": variables(scaled.control_bounds[0], -np.inf, scaled.state_bounds[0]),
-            "ubx": variables(scaled.control_bounds[1], np.inf, scaled.state_bounds[1]),
-            "lbg": rows(interval.path_lower, scaled.end.lower),
-            "ubg": rows(interval.path_upper, scaled.end.upper),
-        }
-
     def solve(self) -> Outcome:
         found = self._solver(**self._arguments)["x"].full().ravel()
-        stats, sizes = self._solver.stats(), self._scaled.control_sizes
-        table = found[len(self._scaled.initial) :].reshape(self._scaled.model.intervals, -1)
+        stats = self._solver.stats()
         converged = stats["return_status"] == "Solve_Succeeded"
-        controls = (table[:, : len(sizes)] * sizes).T
+        controls = (found[self._controls] * self._scaled.control_sizes).T
         return Outcome(converged, controls, stats["iter_count"], stats["t_wall_total"])
 
     def memory(self) -> int:
@@ -78,47 +98,55 @@ class _HeapProbe(ca.Callback):
         return self._function.call(arguments)
 
 
-def _transcribe(
-    scaled: Scaled, interval: Interval, weight: float
-) -> tuple[dict[str, ca.MX], list[ca.Function]]:
-    """The program and its functions. The intervals and the end are its two kinds of block."""
-    local = column([interval.x, interval.u, ca.vec(interval.points)])
-    count, stride = scaled.model.intervals, local.numel() - interval.x.numel()
-    end = (interval.points[:, -1], interval.u, interval.clock[0] + interval.clock[1])
-    kinds = [
-        (np.arange(count), interval.cost, column([interval.residuals, interval.path])),
-        (np.array([count - 1]), weight * scaled.final(*end), scaled.end.function(*end)),
+def _blocks(scaled: Scaled, element: Element, mesh: Mesh) -> list[_Block]:
+    zeros, free = np.zeros(element.residuals.numel()), ca.SX(1, 1)
+    end = (element.following, element.u, element.stop)
+    final, last = element.weight * scaled.final(*end), scaled.end
+    return [
+        _Block(np.arange(len(mesh.interval)), element.cost, element.residuals, zeros, zeros),
+        _Block(mesh.opening, free, element.mixed, *scaled.mixed.limits),
+        _Block(mesh.closing, free, element.state_only, *scaled.state_only.limits),
+        _Block(mesh.closing[-1:], final, last.function(*end), *last.limits),
     ]
-    size = interval.x.numel() + count * stride
-    height = sum(len(where) * rows.numel() for where, _, rows in kinds)
+
+
+def _transcribe(
+    element: Element, mesh: Mesh, blocks: list[_Block], places: np.ndarray, compiled: bool
+) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
+    """The program and its functions. Each row of `places` locates an element's variables."""
+    local = column([element.x, element.u, ca.vec(element.points)])
+    size, height = int(places.max()) + 1, sum(len(b.elements) * len(b.lower) for b in blocks)
     w, p = ca.MX.sym("w", size), ca.MX.sym("p", 0)
     sigma, multipliers = ca.MX.sym("sigma"), ca.MX.sym("multipliers", height)
 
-    def assemble(block: Callable[..., ca.SX], row_kind: str, column_kind: str) -> ca.MX:
+    def assemble(part: Callable[..., ca.SX], row_kind: str, column_kind: str) -> ca.MX:
         """Sums the blocks. Each axis runs over the variables "w", the rows "g" or "1"."""
-        values, places, top = [], [], 0
-        for where, cost, rows in kinds:
-            factor, duals = ca.SX.sym("sigma"), ca.SX.sym("duals", rows.numel())
-            matrix = block(cost, rows, factor * cost + ca.dot(duals, rows))
-            tops, top = top + rows.numel() * np.arange(len(where)), top + rows.numel() * len(where)
+        values, entries, top = [], [], 0
+        for block in blocks:
+            where, count = block.elements, len(block.elements)
+            factor, duals = ca.SX.sym("sigma"), ca.SX.sym("duals", len(block.lower))
+            matrix = part(block.cost, block.rows, factor * block.cost + ca.dot(duals, block.rows))
+            rows = top + np.arange(count * duals.numel()).reshape(count, -1)
+            top += rows.size
             if not matrix.nnz():
                 continue
-            inputs = [local, interval.clock, factor, duals]
+            inputs = [local, element.data, factor, duals]
             function = ca.Function("block", inputs, [column(matrix.nonzeros())], {"cse": True})
-            own = w[(stride * where[:, None] + np.arange(local.numel())).ravel().tolist()]
-            mine = multipliers[tops[0] : top, 0] if ca.depends_on(matrix, duals) else 0
-            found = function.map(len(where))(
-                own.reshape((-1, len(where))),
-                clocks(scaled)[where].T,
+            weighted = duals.numel() and ca.depends_on(matrix, duals)
+            found = (_compile(function) if compiled else function).map(count)(
+                w[places[where].ravel().tolist()].reshape((-1, count)),
+                mesh.data[where].T,
                 sigma if ca.depends_on(matrix, factor) else 0,
-                mine.reshape((-1, len(where))) if isinstance(mine, ca.MX) else 0,
+                multipliers[top - rows.size : top].reshape((-1, count)) if weighted else 0,
             )
             values.append(ca.vec(found))
-            offsets = {"w": stride * where, "g": tops, "1": 0 * where}
+            indices = {"w": places[where], "g": rows, "1": np.zeros((count, 1), dtype=int)}
             axes = zip((row_kind, column_kind), matrix.sparsity().get_triplet(), strict=True)
-            places.append([(offsets[kind][:, None] + index).ravel() for kind, index in axes])
+            pairs = np.array([indices[kind][:, index].ravel() for kind, index in axes])
+            # Past an interval's first element, u comes before x: keep to the upper triangle.
+            entries.append(np.sort(pairs, axis=0) if row_kind == column_kind else pairs)
         extent = {"w": size, "g": height, "1": 1}
-        return _scatter(values, places, extent[row_kind], extent[column_kind])
+        return _scatter(values, entries, extent[row_kind], extent[column_kind])
 
     f = ca.densify(assemble(lambda cost, rows, _: cost, "1", "1"))
     g = ca.densify(assemble(lambda cost, rows, _: rows, "g", "1"))
@@ -128,8 +156,8 @@ def _transcribe(
     # IPOPT never asks for the first of two outputs, so zeros stand in for it.
     outputs = ([f], [g], [0, gradient], [ca.DM.zeros(height), jacobian], [hessian])
     inputs = [[w, p]] * 4 + [[w, p, sigma, multipliers]]
-    functions = [ca.Function(*parts) for parts in zip(_NAMES, inputs, outputs, strict=True)]
-    return {"x": w, "f": f, "g": g}, functions
+    described = zip(_NAMES, inputs, outputs, strict=True)
+    return {"x": w, "f": f, "g": g}, {parts[0]: ca.Function(*parts) for parts in described}
 
 
 def _scatter(values: list[ca.MX], places: list[Any], height: int, width: int) -> ca.MX:
@@ -138,17 +166,18 @@ def _scatter(values: list[ca.MX], places: list[Any], height: int, width: int) ->
         return ca.MX(height, width)
     rows, columns = np.hstack(places)
     taken, slots = np.unique(columns * height + rows, return_inverse=True)
-    pattern = ca.Sparsity.triplet(height, width, list(taken % height), list(taken // height))
-    adder = ca.Sparsity.triplet(len(taken), len(slots), list(slots), list(range(len(slots))))
+    pattern = ca.Sparsity.triplet(
+        height, width, (taken % height).tolist(), (taken // height).tolist()
+    )
+    adder = ca.Sparsity.triplet(len(taken), len(slots), slots.tolist(), list(range(len(slots))))
     return ca.MX(pattern, ca.DM(adder, 1.0) @ ca.vertcat(*values))
 
 
-def _compile(functions: list[ca.Function]) -> list[ca.Function]:
-    source = native.c_source(functions)
+def _compile(function: ca.Function) -> ca.Function:
+    source = native.c_source([function])
 
     def write(folder: Path) -> list[Path]:
-        (folder / "functions.c").write_text(source)
-        return [folder / "functions.c"]
+        (folder / "block.c").write_text(source)
+        return [folder / "block.c"]
 
-    path = str(native.library(source, write))
-    return [ca.external(function.name(), path) for function in functions]
+    return ca.external(function.name(), str(native.library(source, write)))

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import hashlib
+import importlib
 import multiprocessing
 import os
 import signal
@@ -11,6 +12,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import casadi as ca
@@ -23,6 +25,9 @@ from codegen.support.errors import ToolError
 COMPILER = os.environ.get("CC", "cc")
 FLAGS = ("-O3", "-march=native", "-fno-math-errno")
 DRIVERS = Path(__file__).parent
+# Beyond this much C, -O3 compiles for minutes, and a peer's time is in its linear algebra.
+LARGE_SOURCE_BYTES, LARGE_SOURCE_LEVEL = 1_000_000, "-O1"
+CASADI = Path(ca.__file__).resolve().parent
 
 _LIBC = ctypes.CDLL(None)
 
@@ -62,26 +67,43 @@ def attempt(solve: Callable[[], Outcome], seconds: float) -> Outcome | None:
     return outcome if outcome.converged else None
 
 
+@cache
 def compiler_version() -> str:
     return _run([COMPILER, "--version"]).splitlines()[0]
 
 
+@cache
 def processor() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     return next((line.split(":")[1].strip() for line in lines if "model name" in line), "unknown")
 
 
+def acados_home() -> Path:
+    try:
+        return Path(importlib.import_module("_codegen_acados").__path__[0]).resolve()
+    except ImportError:
+        raise ToolError("acados is not bundled on this platform; run on Linux.") from None
+
+
+def cache_file(key: object, suffix: str) -> Path:
+    folder = platformdirs.user_cache_path("codegen-benchmarks", ensure_exists=True)
+    return folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}{suffix}"
+
+
 def library(key: str, write: Callable[[Path], Sequence[str | Path]]) -> Path:
     """The shared library for `key`. If it is not cached, `write` fills a folder with its sources
     and returns the arguments for the compiler."""
-    tools = [key, compiler_version(), processor(), *FLAGS, ca.__version__, ca.__file__]
-    folder = platformdirs.user_cache_path("codegen-benchmarks", ensure_exists=True)
-    target = folder / f"{hashlib.sha256(repr(tools).encode()).hexdigest()[:32]}.so"
+    levels = (*FLAGS, LARGE_SOURCE_BYTES, LARGE_SOURCE_LEVEL)
+    target = cache_file(
+        [key, compiler_version(), processor(), levels, ca.__version__, CASADI], ".so"
+    )
     if not target.exists():
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
             built = Path(scratch) / target.name
             arguments = [str(argument) for argument in write(Path(scratch))]
             flags = [*FLAGS, "-shared", "-fPIC", "-fno-semantic-interposition", f"-I{scratch}"]
+            if sum(p.stat().st_size for p in Path(scratch).rglob("*.[ch]")) > LARGE_SOURCE_BYTES:
+                flags.append(LARGE_SOURCE_LEVEL)
             _run([COMPILER, *flags, "-o", str(built), *arguments, "-lm"])
             built.replace(target)
     return target

@@ -1,9 +1,12 @@
 """Keeps the fastest set-up of each peer whose controls hold on the full model."""
 
+import math
 import os
 import statistics
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from itertools import groupby, product
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -20,10 +23,13 @@ from codegen.support.errors import SimulationError, SolveError
 
 MOST_LOOP_LOSS = 1e-3
 _LOOP_TOLERANCE = 1e-6
-_MOST_SECONDS = 3.0
+_MOST_SECONDS = 20.0  # Several times the slowest solve that is kept.
 _ROUNDS = 15
 _TIMED_ROUNDS = 21
 _BURST_SECONDS = 0.03
+_SLOW_SECONDS = 0.1  # A solve this long gains nothing from the warm caches of a repeat.
+_SECONDS_EACH = 2.0  # Of timing. Slow solvers sit rounds out, so that the whole takes minutes.
+_LONGEST_STRIDE = 10  # In rounds. It leaves three samples.
 _HOPELESS = 3.0  # A set-up that many times slower than the best is not timed again.
 
 Setup = TypeVar("Setup")
@@ -47,19 +53,26 @@ class Measurement:
 
 def repeats(seconds: float) -> int:
     """As many as fill a burst."""
-    return int(np.clip(_BURST_SECONDS / seconds, 3, 1001))
+    return 1 if seconds > _SLOW_SECONDS else int(np.clip(_BURST_SECONDS / seconds, 3, 1001))
 
 
 def in_turns(bursts: Sequence[Callable[[], float]]) -> list[float]:
     """The median of each over many rounds. A shared machine's speed drifts, but alike for all."""
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {max(cores)})  # Cores differ too. Native programs inherit this one.
+    samples: list[list[float]] = [[] for _ in bursts]
+    due = [0] * len(bursts)
     try:
         with native.silenced():
-            rounds = [[burst() for burst in bursts] for _ in range(_TIMED_ROUNDS)]
+            for turn, (i, burst) in product(range(_TIMED_ROUNDS), enumerate(bursts)):
+                if turn == due[i]:
+                    start = time.perf_counter()
+                    samples[i].append(burst())
+                    stride = (time.perf_counter() - start) * _TIMED_ROUNDS / _SECONDS_EACH
+                    due[i] += min(math.ceil(stride), _LONGEST_STRIDE)
     finally:
         os.sched_setaffinity(0, cores)
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+    return [statistics.median(times) for times in samples]
 
 
 def fastest(
@@ -78,8 +91,10 @@ def fastest(
         if not best:
             return None
         for _ in range(_ROUNDS):  # In turns, so that a busy moment does not decide.
-            best = {i: min(time, peers[i].solve().seconds) for i, time in best.items()}
-            best = {i: time for i, time in best.items() if time < _HOPELESS * min(best.values())}
+            if len(best) == 1 and min(best.values()) > _SLOW_SECONDS:
+                break
+            best = {i: min(least, peers[i].solve().seconds) for i, least in best.items()}
+            best = {i: least for i, least in best.items() if least < _HOPELESS * min(best.values())}
         winner = min(best, key=best.__getitem__)
         peer = peers[winner]
 
@@ -96,6 +111,9 @@ def describe(setup: Any) -> str:
     changed = {item.name: getattr(setup, item.name) for item in fields(setup)}
     changed = {name: value for name, value in changed.items() if value != getattr(plain, name)}
     changed |= changed.pop("options", {})
+    if "steps" in changed:
+        runs = ((steps, len(list(run))) for steps, run in groupby(changed["steps"]))
+        changed["steps"] = "/".join(f"{steps}" + f"×{count}" * (count > 1) for steps, count in runs)
     return ", ".join(f"{name}={value}" for name, value in changed.items()) or "defaults"
 
 
@@ -103,9 +121,9 @@ def tuned_controller(model: Model) -> Controller:
     """The fastest acados SQP_RTI controller on the full model whose nominal loop keeps its
     constraints and costs within 0.1 % of a converged one."""
     scaled = Yardstick(model).scaled
-    candidates = setups.for_controller(model.name)
+    candidates = setups.for_peer(model.name, "controllers")
     with native.silenced():
-        exact = Sqp(stages=3, guess=candidates[0].guess)
+        exact = Sqp(stages=3, guess=candidates[0].guess, square_root=False, mode="BALANCE")
         target, _ = _nominal_loop(scaled, Controller(scaled, exact, _LOOP_TOLERANCE, "SQP"))
         passed = {}
         for setup in candidates:

@@ -1,86 +1,158 @@
 """The set-ups that are tried for each peer: the best of a wider search, problem by problem."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 from benchmarks.peers.acados import Sqp
 from benchmarks.peers.collocation import Collocation
 
+Options = dict[str, float | str]
+
+_AMD, _AMF, _METIS, _QAMD = ({"mumps_pivot_order": order} for order in (0, 2, 5, 6))
+_LEAN_IPOPT: Options = {
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "constr_mult_init_max": 0,
+}
+_LEAN_FATROP: Options = {"linsol_it_ref": 0, "lam_max": 0, "mu_linear_decrease_factor": 0.02}
+_ADAPTIVE: Options = {"mu_strategy": "adaptive"}
+_LOQO: Options = _ADAPTIVE | {"mu_oracle": "loqo"}
+_MONOTONE: Options = {"mu_init": 1e-3}
+
+_PARTIAL = Sqp(simulated=True, reuse_jacobian=True, barrier=0.1, block=10)
+_DENSE = replace(_PARTIAL, dense=True, square_root=False, block=1)
+_INDEFINITE = Sqp(square_root=False, mode="BALANCE", barrier=0.1)
+
 
 @dataclass(frozen=True)
-class _Tuning:
-    guess: tuple[float, ...] | None = None  # Round numbers near the optimal controls.
-    weight: float = 100.0  # Tried beside 1.
-    sqp: tuple[Sqp, ...] = ()  # Replaces the general list, where none of that converges.
+class Tuning:
+    """A peer without set-ups is hopeless on the problem."""
+
+    guess: tuple[float, ...]  # Round numbers near the mean of the optimal controls.
+    ipopt: Sequence[Collocation]
+    fatrop: Sequence[Collocation]
+    acados: Sequence[Sqp]
+    controllers: Sequence[Sqp] = ()
+    steps: tuple[int, ...] = (1,)  # The fewest found with which two Radau stages pass the replay.
 
 
-_INDEFINITE = Sqp(square_root=False, mode="BALANCE", barrier=0.1)
-_TUNINGS = {
-    "enzyme": _Tuning(guess=(1.0,)),
-    "cstr": _Tuning(
-        guess=(1e-3, 1e-3),
-        weight=10.0,
-        sqp=(
-            replace(_INDEFINITE, guess=(1e-3, 1e-3), cost_multiplier=False),
-            replace(_INDEFINITE, guess=(1e-3, 8e-4), cost_multiplier=False),
-            replace(_INDEFINITE, guess=(8e-4, 8e-4), cost_multiplier=False, mode="ROBUST"),
-            replace(_INDEFINITE, guess=(1e-3, 8e-4), weight=10.0),
-            replace(_INDEFINITE, guess=(1e-3, 1e-3), weight=10.0, mode="ROBUST"),
-            replace(_INDEFINITE, guess=(1e-3, 1e-3), weight=100.0, barrier=1.0),
-        ),
+def _ipopt(*parts: Any, weight: float = 100.0, stages: int = 2) -> Collocation:
+    options = _LEAN_IPOPT | {name: value for part in parts for name, value in part.items()}
+    return Collocation(stages=stages, simulated=True, weight=weight, options=options)
+
+
+def _fatrop(barrier: float, weight: float = 100.0, *, simulated: bool = True) -> Collocation:
+    options = _LEAN_FATROP | {"mu_init": barrier}
+    return Collocation(simulated=simulated, weight=weight, options=options)
+
+
+_REAL_TIME = Sqp(reuse_jacobian=True, barrier=1e-3)
+_SMALL_CONTROLLERS = [
+    replace(setup, stages=stages, newton=newton, block=block)
+    for setup in (_REAL_TIME, replace(_REAL_TIME, hessian="cost"))
+    for stages, newton, block in product((1, 2, 3), (1, 2), (5, 10))
+]
+_COLUMN = replace(_DENSE, hessian="cost", newton=1)
+_TUBE = Tuning(
+    guess=(0.1, -0.1),
+    steps=(2, 2, 3, 2, 2, 2, 1),
+    ipopt=[_ipopt(_ADAPTIVE, _METIS)],
+    fatrop=[_fatrop(1e-3)],
+    acados=[replace(_DENSE, newton=4)],
+)
+
+TUNINGS = {
+    "enzyme": Tuning(
+        guess=(1.0,),
+        ipopt=[_ipopt(_MONOTONE, _AMD), _ipopt(_ADAPTIVE, _AMD)],
+        fatrop=[_fatrop(1e-3), _fatrop(0.1)],
+        acados=[replace(_PARTIAL, barrier=1e-3), replace(_PARTIAL, block=5)],
+        controllers=_SMALL_CONTROLLERS,
     ),
-    "hydrogen": _Tuning(guess=(1.0,)),
-    "pollu": _Tuning(guess=(0.005,), weight=1.0),
+    "cstr": Tuning(
+        guess=(1e-3, 1e-3),
+        ipopt=[_ipopt(_ADAPTIVE, _AMD)],
+        fatrop=[_fatrop(1e-5), _fatrop(1e-3)],
+        acados=[  # Few converge, and rounding decides which.
+            replace(_INDEFINITE, weight=10.0, mode="ROBUST"),
+            replace(_INDEFINITE, cost_multiplier=False),
+            replace(_INDEFINITE, cost_multiplier=False, guess=(1e-3, 8e-4)),
+        ],
+    ),
+    "hydrogen": Tuning(
+        guess=(1.4,),
+        ipopt=[_ipopt(_ADAPTIVE, _AMD, weight=1.0)],
+        fatrop=[_fatrop(0.1, 1.0, simulated=False), _fatrop(0.1, 1.0)],
+        acados=[replace(_PARTIAL, hessian="cost", block=block) for block in (5, 10)],
+        controllers=_SMALL_CONTROLLERS,
+    ),
+    "pollu": Tuning(
+        guess=(0.006,),
+        ipopt=[_ipopt(_ADAPTIVE, _AMF), _ipopt(_ADAPTIVE, _AMD)],
+        fatrop=[_fatrop(1e-5)],
+        acados=[replace(s, hessian="cost", reuse_jacobian=False) for s in (_DENSE, _PARTIAL)],
+    ),
+    "distill": Tuning(
+        guess=(2.0,),
+        ipopt=[_ipopt(_LOQO, _AMD, {"mumps_pivtol": 1e-10}, weight=1.0)],
+        fatrop=[_fatrop(1e-3)],
+        acados=[
+            _COLUMN,
+            replace(_COLUMN, hessian="exact"),
+            replace(_DENSE, hessian="cost", explicit=True, stages=1, steps=(10,)),
+        ],
+        controllers=[
+            replace(_COLUMN, simulated=False, stages=stages, steps=steps)
+            for stages, steps in ((1, (1,)), (1, (4, 1)), (2, (1,)))
+        ],
+    ),
+    "adm1_dae": Tuning(
+        guess=(210.0,),
+        steps=(5, 2, 2, *[1] * 15, 2),
+        ipopt=[_ipopt(_LOQO, _AMD, weight=1.0)],
+        fatrop=[_fatrop(1e-3, 1.0)],
+        acados=[replace(_DENSE, newton=5, barrier=barrier) for barrier in (1e-3, 0.1)],
+    ),
+    "adsorption": Tuning(
+        guess=(1.0,),
+        steps=(*[1] * 22, 2),
+        ipopt=[_ipopt(_MONOTONE, _QAMD)],
+        fatrop=[_fatrop(1e-3)],
+        acados=[replace(_DENSE, newton=newton) for newton in (4, 5)],
+    ),
+    "tubular": _TUBE,
+    # fatrop factors dense stages of three times the states, and is far behind at 60 already.
+    "tubular200": replace(_TUBE, fatrop=[]),
+    "tank_train": Tuning(
+        guess=(0.75,),
+        steps=(2,),
+        ipopt=[_ipopt(_MONOTONE, _METIS, stages=3)],
+        fatrop=[],
+        acados=[replace(_DENSE, newton=4)],
+    ),
 }
-_STAGES = (1, 2, 3)
 
 
-def _collocations(name: str, variants: list[dict[str, float | str]]) -> list[Collocation]:
-    tuning = _TUNINGS.get(name, _Tuning())
-    guesses = dict.fromkeys((None, tuning.guess))
-    choices = product(sorted({1.0, tuning.weight}), guesses, variants)
-    others = [Collocation(stages, 1.0, None, variants[0]) for stages in _STAGES if stages != 2]
-    return [*(Collocation(2, *choice) for choice in choices), *others]
-
-
-def for_ipopt(name: str) -> list[Collocation]:
-    lean: dict[str, float | str] = {"min_refinement_steps": 0, "mumps_scaling": 0}
-    lean["constr_mult_init_max"] = 0
-    return _collocations(name, [lean | {"mu_strategy": "adaptive"}, lean | {"mu_init": 1e-3}])
-
-
-def for_fatrop(name: str) -> list[Collocation]:
-    lean: dict[str, float | str] = {"linsol_it_ref": 0}
-    eager = {"mu_init": 1e-3, "mu_linear_decrease_factor": 0.02}
-    return _collocations(name, [lean | {"lam_max": 0}, lean | eager, lean | eager | {"lam_max": 0}])
-
-
-def for_acados(name: str) -> list[Sqp]:
-    tuning = _TUNINGS.get(name, _Tuning())
-    base = Sqp(guess=tuning.guess, barrier=0.1)
-    implicit = ((1, False), (2, True), (3, True), (3, False))
-    general = [
-        replace(setup, newton=newton, reuse_jacobian=reuse, block=block)
-        for setup in (base, replace(base, hessian="cost"))
-        for (newton, reuse), block in product(implicit, (5, 10))
+def for_peer(name: str, peer: str) -> list[Any]:
+    """The set-ups in one field of a problem's `Tuning`, completed by its guess and its steps."""
+    tuning = TUNINGS[name]
+    return [
+        replace(
+            setup,
+            guess=setup.guess or tuning.guess,
+            steps=tuning.steps if setup.stages == 2 and setup.steps == (1,) else setup.steps,
+        )
+        for setup in getattr(tuning, peer)
     ]
-    general += [replace(base, stages=stages, block=5) for stages in _STAGES if stages != 2]
-    general.append(replace(base, mode="BALANCE"))  # "SPEED" breaks down on equalities.
-    return list(tuning.sqp) or general
 
 
 def for_reduced_acados(name: str) -> list[Sqp]:
-    base = Sqp(reduced=True, guess=_TUNINGS.get(name, _Tuning()).guess)
+    base = Sqp(reduced=True, guess=TUNINGS[name].guess)
     return [
-        replace(base, block=block, barrier=barrier)
-        for block, barrier in product((5, 10), (1e-3, 0.1))
-    ]
-
-
-def for_controller(name: str) -> list[Sqp]:
-    base = Sqp(guess=_TUNINGS.get(name, _Tuning()).guess, reuse_jacobian=True, barrier=1e-3)
-    return [
-        replace(setup, stages=stages, newton=newton, block=block)
-        for setup in (base, replace(base, hessian="cost"))
-        for stages, newton, block in product(_STAGES, (1, 2), (5, 10))
+        replace(base, block=block, barrier=barrier, simulated=simulated)
+        for block, barrier, simulated in product((5, 10), (1e-3, 0.1), (False, True))
     ]

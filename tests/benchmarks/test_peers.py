@@ -1,3 +1,9 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -38,7 +44,14 @@ def wall():
 
 @pytest.mark.parametrize(
     ("peer", "setup"),
-    [(Ipopt, Collocation()), (Fatrop, Collocation()), (Acados, Sqp(mode="BALANCE"))],
+    [
+        (Ipopt, Collocation()),
+        (Fatrop, Collocation()),
+        (Acados, Sqp(mode="BALANCE")),
+        (Ipopt, Collocation(steps=(3, 1, 2))),
+        (Fatrop, Collocation(steps=(3, 1, 2))),
+        (Acados, Sqp(mode="BALANCE", explicit=True, stages=4, steps=(2,))),
+    ],
 )
 def test_each_peer_finds_the_exact_optimum_from_a_cold_start(wall, peer, setup):
     solver = peer(wall, setup, 1e-8)
@@ -50,6 +63,61 @@ def test_each_peer_finds_the_exact_optimum_from_a_cold_start(wall, peer, setup):
     assert wall.violation(path) < 1e-7
     assert second.iterations == first.iterations
     assert solver.memory() > 10_000
+
+
+@pytest.fixture(scope="module")
+def regulator():
+    """x' = u - x at the cost (x**2 + u**2) / 2, behind an explicit and an implicit equation."""
+    problem = codegen.Problem("regulator", horizon=2.0, intervals=2)
+    x, u = problem.state("x", initial=1.0), problem.control("u", lower=-5, upper=5, guess=-0.2)
+    hidden, drift = problem.algebraic("hidden", 1.0), problem.algebraic("drift")
+    problem.equation(hidden + hidden**3 == x + x**3)
+    problem.equation(2 * drift == u - hidden)
+    problem.ode(x, 2 * drift)
+    problem.minimize(running=(hidden**2 + u**2) / 2)
+    return Yardstick(problem.freeze())
+
+
+def regulator_controls():
+    """By least squares on the exact solution."""
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    decay, roots = np.exp(-(nodes + 1) / 2), np.sqrt(np.tile(weights / 2, 2))
+    by_first = np.r_[1 - decay, (1 - 1 / np.e) * decay]
+    by_second, unforced = np.r_[0 * decay, 1 - decay], np.r_[decay, decay / np.e]
+    matrix = np.vstack([roots[:, None] * np.c_[by_first, by_second], np.eye(2)])
+    return np.linalg.lstsq(matrix, np.r_[-roots * unforced, 0, 0], rcond=None)[0]
+
+
+@pytest.mark.parametrize("as_written", [True, False])
+@pytest.mark.parametrize(
+    ("peer", "kind", "more"),
+    [(Ipopt, Collocation, {}), (Fatrop, Collocation, {}), (Acados, Sqp, {"newton": 5})],
+)
+def test_each_peer_solves_algebraic_equations(regulator, peer, kind, more, as_written):
+    setup = kind(stages=3, steps=(5, 4), simulated=True, as_written=as_written, **more)
+    outcome = peer(regulator.scaled, setup, 1e-8).solve()
+    assert len(regulator.scaled.stated_for(setup).algebraic_sizes) == 1 + as_written
+    # One step an interval would be 1e-4 off.
+    assert outcome.converged and outcome.controls[0] == pytest.approx(
+        regulator_controls(), abs=1e-6
+    )
+    assert abs(regulator.judge(outcome.controls).loss) < 1e-8
+
+
+def test_fatrop_calls_the_vectorised_blasfeo(enzyme):
+    Fatrop(enzyme.scaled, Collocation(), 1e-8)
+    maps = Path("/proc/self/maps").read_text()
+    cached = set(re.findall(r"/.*codegen-benchmarks/.*\.so", maps))
+    driver = next(path for path in cached if b"peer_layout_agrees" in Path(path).read_bytes())
+    trace = subprocess.run(
+        [sys.executable, "-c", f"import ctypes; ctypes.CDLL({driver!r})"],
+        env=os.environ | {"LD_DEBUG": "bindings", "LD_BIND_NOW": "1"},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    providers = re.findall(r"libfatrop\S* \[0\] to .*/(\S+) \[0\]: normal symbol `blasfeo_", trace)
+    assert set(providers) == {"libcodegen_blasfeo.so"}
 
 
 def test_the_yardstick_is_the_known_optimum(enzyme):
