@@ -57,6 +57,7 @@ _SMALL_CONTROLLERS = [
     for stages, newton, block in product((1, 2, 3), (1, 2), (5, 10))
 ]
 _COLUMN = replace(_DENSE, hessian="cost", newton=1)
+_EXPLICIT = replace(_DENSE, hessian="cost", explicit=True, reuse_jacobian=False)
 _TUBE = Tuning(
     guess=(0.1, -0.1),
     steps=(2, 2, 3, 2, 2, 2, 1),
@@ -103,7 +104,7 @@ TUNINGS = {
         acados=[
             _COLUMN,
             replace(_COLUMN, hessian="exact"),
-            replace(_DENSE, hessian="cost", explicit=True, stages=1, steps=(10,)),
+            replace(_EXPLICIT, stages=1, steps=(10,)),
         ],
         controllers=[
             replace(_COLUMN, simulated=False, stages=stages, steps=steps)
