@@ -9,7 +9,7 @@ from dataclasses import replace
 from codegen.backends.registry import BACKENDS, DEFAULT_BACKEND
 from codegen.builder.cached import make_solver
 from codegen.builder.export import export
-from codegen.builder.options import DEFAULT_MANIFOLD, Options
+from codegen.builder.options import DEFAULT_MANIFOLD, Options, usual_accuracy
 from codegen.model import values
 from codegen.model.model import Model
 from codegen.model.problem import Problem
@@ -32,6 +32,7 @@ def build(
     out: str | os.PathLike[str] | None = None,
     portable: bool = False,
     acados: str | os.PathLike[str] | None = None,
+    accuracy: values.Accuracy = values.DEFAULT,
 ) -> Solver:
     """Build a solver, or load it from the cache, and check it on the full model.
 
@@ -46,6 +47,8 @@ def build(
         out: A folder into which the CMake project is also written.
         portable: Leave out the instructions that only this processor has.
         acados: The folder of your own acados, in place of the bundled one.
+        accuracy: The relative error on the full model that a solve may have. It is 1e-3, or with
+            `manifold` or the scheme "paper" None, which only estimates the error.
 
     Returns:
         The solver. If it fails its check, a CheckWarning is issued and `solver.check` says why.
@@ -68,6 +71,7 @@ def build(
         backend=backend,
         manifold=DEFAULT_MANIFOLD if manifold is None else manifold,
         scheme=scheme,
+        accuracy=values.accuracy(accuracy, usual_accuracy(manifold, scheme)),
         portable=values.flag(portable, "portable"),
         acados=values.folder(acados, "acados"),
     )

@@ -14,6 +14,11 @@ SCHEMES = ("accurate", "paper")
 DEFAULT_MANIFOLD = "zdp2"
 
 
+def usual_accuracy(manifold: str | None, scheme: str) -> float | None:
+    """Whoever names a manifold or the paper's scheme wants that very method, uncorrected."""
+    return USUAL_ACCURACY if manifold is None and scheme != "paper" else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     formulation: str = "lifted"

@@ -131,6 +131,8 @@ class Solver:
             start_time: The time of node 0.
             max_iterations: A budget of iterations.
             time_limit: A budget of seconds.
+            accuracy: The relative error on the full model that the solution may have, in place
+                of the build's. None only estimates it.
             trace: Print the iteration log, and keep it in `solution.trace`.
 
         Returns:

@@ -26,7 +26,7 @@
 #define FIRST_DAMPING 1e-3
 #define FIRST_DAMPING_DECREASE 3
 #define MOST_DAMPING 1e4
-#define SHORTEST_STEP 1e-3
+#define SHORTEST_LINE_STEP 1e-3
 #define NEARLY_FEASIBLE 0.1
 
 /* Starts. */

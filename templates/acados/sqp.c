@@ -48,7 +48,7 @@ static double search_line(solver *s)
     move(s, 1, 1, true);
     if (evaluate_for_sqp(s, true) && (is_progress(s, weight) || kkt_residual(s, 0) < 0.5 * s->backend.best_residual))
         return 1;
-    for (double alpha = 0.5; alpha > SHORTEST_STEP; alpha *= 0.5) {
+    for (double alpha = 0.5; alpha > SHORTEST_LINE_STEP; alpha *= 0.5) {
         move(s, alpha, alpha, false);
         if (evaluate_for_sqp(s, false) && is_progress(s, weight) && evaluate_for_sqp(s, true)) return alpha;
     }
