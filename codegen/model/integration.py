@@ -7,13 +7,18 @@ import casadi as ca
 import numpy as np
 
 from codegen.model.model import Model
+from codegen.model.roots import Point, Roots, barriers
+from codegen.model.switches import time_indicators
 from codegen.model.validation import labelled_expressions
 from codegen.numerics.arrays import Array, column, evaluate_columns
+from codegen.numerics.instants import Piece, pieces_between
 from codegen.numerics.integration import MOST_STEPS, TIGHT, SpanIntegrator, Tolerances
-from codegen.numerics.newton import find_root
 from codegen.support.errors import SimulationError
 
 _SAMPLED = ("times", "states", "algebraics", "controls", "parameters", "cost")
+# Samples can miss the whole life of an intermediate. Its size is no less than this share of the
+# first estimate, which the absolute tolerance still leaves far behind.
+_LEAST_SIZE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,14 @@ class Trajectory:
         function = model.function(column([expressions]))
         return evaluate_columns(function, *self.arguments)[0][:, :, 0].T
 
+    @property
+    def end(self) -> Point:
+        """The last sample as [z, a, u, p, q, t]."""
+        z, a, u, p = (
+            x[:, -1] for x in (self.states, self.algebraics, self.controls, self.parameters)
+        )
+        return [z, a, u, p, self.free, self.times[-1]]
+
     def select(self, columns: slice | np.ndarray) -> "Trajectory":
         return replace(self, **{name: getattr(self, name)[..., columns] for name in _SAMPLED})
 
@@ -60,7 +73,10 @@ class Trajectory:
 
 
 class Integrator:
-    """CVODES, or IDAS where there are algebraic equations, restarted on every segment."""
+    """CVODES, or IDAS where there are algebraic equations.
+
+    It restarts on every segment, and within one at each switch, kink and peak in time.
+    """
 
     def __init__(
         self,
@@ -73,9 +89,11 @@ class Integrator:
         z, a, *inputs, t = model.arguments
         equations = [model.rhs, model.running, model.residual]
         system = ca.Function("model", [z, a, column(inputs), t], equations)
-        self._span = SpanIntegrator(system, fractions, tolerances)
-        jacobian = ca.jacobian(model.residual, model.arguments[1])
-        self._algebraic = model.function(model.residual, jacobian)
+        sides = ca.Function("barriers", [z, a, column(inputs), t], [barriers(model)])
+        self._span = SpanIntegrator(system, sides, fractions, tolerances)
+        indicators = time_indicators(column(equations), t, column([z, a]))
+        self._indicators = ca.Function("indicators", [column(inputs), t], [indicators])
+        self.roots = Roots(model)
 
     def run(
         self,
@@ -87,10 +105,12 @@ class Integrator:
         algebraics: Array | None = None,
         *,
         partial: bool = False,
+        after: Trajectory | None = None,
     ) -> Trajectory:
         """Integrate from breaks[0], with column k of the inputs from breaks[k] to breaks[k + 1].
 
-        `algebraics` replaces their guess. With `partial`, a failure after the first segment gives the samples up to there.
+        `algebraics` replaces their guess. With `partial`, a failure after the first segment gives
+        the samples up to there. A run `after` another goes on with its root and its cost.
         """
         given = [
             state.scale or abs(z) for state, z in zip(self._model.states, initial, strict=True)
@@ -98,34 +118,24 @@ class Integrator:
         guesses = [item.scale or abs(item.start) for item in self._model.algebraics]
         sizes = np.array([*given, *guesses, 0.0])
         sizes[sizes == 0] = min(sizes[sizes > 0], default=1.0)
-        if algebraics is None:
+        before = None if after is None else after.end
+        if algebraics is None and before is not None:
+            algebraics = before[1]
+        elif algebraics is None:
             algebraics = np.array([item.start for item in self._model.algebraics])
         first = np.array([*initial, *algebraics, 0.0])
+        inputs, least = (controls[:, 0], parameters[:, 0], free), _LEAST_SIZE * sizes
+        first[len(initial) : -1] = self.roots.select(
+            [initial, algebraics, *inputs, breaks[0]], before
+        )
         for _ in range(3):  # Absolute tolerances need the sizes, and those need a run.
             path = self._sweep(breaks, first, controls, parameters, free, sizes, partial)
             found = np.abs(np.vstack([path.states, path.algebraics, path.cost])).max(axis=1)
-            if not ((found > 0) & (found < 1e-3 * sizes)).any():
+            found = np.where(found > 0, np.maximum(found, least), sizes)
+            if not (found < 1e-3 * sizes).any():
                 break
-            sizes = np.where(found > 0, np.maximum(found, 1e-12 * sizes), sizes)
-        return path
-
-    def algebraics(self, guess: Array, z: Array, u: Array, p: Array, q: Array, t: float) -> Array:
-        """The algebraic variables that belong to a state."""
-
-        def system(a: Array) -> tuple[Array, Array]:
-            residual, jacobian = self._algebraic(z, a, u, p, q, t)
-            return np.array(residual).ravel(), np.array(jacobian)
-
-        root = find_root(system, guess)
-        if root is None:
-            root = find_root(system, guess, np.full(len(guess), np.abs(guess).max() or 1.0))
-        if root is None:
-            listed = ", ".join(repr(item.name) for item in self._model.algebraics)
-            raise SimulationError(
-                f"The algebraic equations for {listed} have no regular solution near the guess "
-                f"at t = {t:g}. Give a better guess=, or check the equations."
-            )
-        return root
+            sizes = found
+        return path if after is None else replace(path, cost=path.cost + after.cost[-1])
 
     def _sweep(
         self,
@@ -139,11 +149,13 @@ class Integrator:
     ) -> Trajectory:
         n, point = len(self._model.states), first.copy()
         pieces: list[Array] = []
+        before: Point | None = None
         for k in range(len(breaks) - 1):
             inputs = (controls[:, k], parameters[:, k], free)
             try:
-                point[n:-1] = self.algebraics(point[n:-1], point[:n], *inputs, breaks[k])
-                samples = self._segment(point, inputs, breaks[k], breaks[k + 1], sizes)
+                if before is not None:
+                    point = self._settled(point, inputs, breaks[k], before)
+                samples, before = self._segment(point, inputs, breaks[k], breaks[k + 1], sizes)
             except SimulationError:
                 if partial and pieces:
                     break
@@ -156,12 +168,72 @@ class Integrator:
         u, p = (np.repeat(inputs[:, :done], each, axis=1) for inputs in (controls, parameters))
         return Trajectory(times.ravel(), table[:n], table[n:-1], u, p, free, table[-1])
 
+    def _arguments(self, point: Array, inputs: tuple[Array, ...], time: float) -> Point:
+        n = len(self._model.states)
+        return [point[:n], point[n:-1], *inputs, time]
+
+    def _settled(
+        self, point: Array, inputs: tuple[Array, ...], time: float, before: Point
+    ) -> Array:
+        """The point with the algebraic variables that hold after a jump of inputs or in time."""
+        arguments = self._arguments(point, inputs, time)
+        return np.concatenate([arguments[0], self.roots.select(arguments, before), point[-1:]])
+
     def _segment(
         self, point: Array, inputs: tuple[Array, ...], start: float, stop: float, sizes: Array
-    ) -> Array:
+    ) -> tuple[Array, Point]:
+        """The samples, and the arguments at which the last one holds."""
         if stop == start:
-            return np.tile(point[:, None], len(self._fractions))
-        samples = self._span(point, np.concatenate(inputs), start, stop, sizes)
+            samples = np.tile(point[:, None], len(self._fractions))
+        elif pieces := self._pieces(np.concatenate(inputs), start, stop):
+            return self._piecewise(point, inputs, start, pieces, sizes)
+        else:
+            samples = self._cross(point, inputs, start, stop, sizes)
+        return samples, self._arguments(samples[:, -1], inputs, stop)
+
+    def _pieces(self, inputs: Array, start: float, stop: float) -> list[Piece]:
+        def levels(times: Array) -> Array:
+            held = np.repeat(inputs[:, None], len(times), axis=1)
+            return np.nan_to_num(
+                evaluate_columns(self._indicators, held, times[None])[0][:, :, 0].T
+            )
+
+        return pieces_between(levels, start, stop) if self._indicators.numel_out(0) else []
+
+    def _piecewise(
+        self,
+        point: Array,
+        inputs: tuple[Array, ...],
+        start: float,
+        pieces: list[Piece],
+        sizes: Array,
+    ) -> tuple[Array, Point]:
+        """A sample at a switch takes the limit from the left."""
+        stop = pieces[-1].stop
+        wanted = stop - (stop - start) * (1 - np.array(self._fractions))
+        now, before = start, self._arguments(point, inputs, start)
+        samples: list[Array] = []
+        for end, earliest, latest in pieces:
+            point = self._settled(point, inputs, earliest, before)
+            inside = wanted[len(samples) : np.searchsorted(wanted, end, side="right")]
+            for time in np.unique([*inside, end]):
+                first, last = np.clip([now, time], earliest, latest)
+                if time > now:
+                    point = self._cross(point, inputs, now, time, sizes, (first, last))[:, 0]
+                samples += [point] * np.count_nonzero(inside == time)
+                now, before = time, self._arguments(point, inputs, last)
+        return np.column_stack(samples), before
+
+    def _cross(
+        self,
+        point: Array,
+        inputs: tuple[Array, ...],
+        start: float,
+        stop: float,
+        sizes: Array,
+        window: tuple[float, float] | None = None,
+    ) -> Array:
+        samples = self._span(point, np.concatenate(inputs), start, stop, sizes, window)
         if samples is not None:
             return samples
         n = len(self._model.states)

@@ -19,14 +19,23 @@ def solve_linear(matrix: Array, right: Array) -> Array:
 
 
 def find_root(
-    system: Callable[[Array], tuple[Array, Array]], start: Array, scale: Array | None = None
+    system: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    scale: Array | None = None,
+    sides: Callable[[Array], Array] | None = None,
 ) -> Array | None:
     """A root of `system`, which gives (residual, Jacobian), or None if none is found.
 
     Steps are measured against the size of each unknown, or against `scale` where that is larger.
+    No step reverses the sign of any of the `sides`, such as the system's denominators.
     """
     point = np.array(start, dtype=float)
     floor = np.full(len(point), 1e-300) if scale is None else scale
+    signs = np.sign(sides(point)) if sides else np.empty(0)
+
+    def crosses(trial: Array) -> bool:
+        return sides is not None and bool((signs * sides(trial) < 0).any())
+
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS if len(point) else 0):
             residual, jacobian = system(point)
@@ -37,18 +46,22 @@ def find_root(
             size = np.maximum(np.maximum(np.abs(point), np.abs(point + step)), floor)
             length = np.abs(step / size).max()
             if not length > 1e-13:
-                return point + step if np.isfinite(length) else None
+                if not np.isfinite(length):
+                    return None
+                return point if crosses(point + step) else point + step
             damping = 1.0
             while True:  # Accept when the next Newton step would be shorter.
-                following = solve_linear(jacobian, system(point + damping * step)[0])
-                if np.abs(following / size).max() < length:
+                trial = point + damping * step
+                following = solve_linear(jacobian, system(trial)[0])
+                if np.abs(following / size).max() < length and not crosses(trial):
                     break
                 if length < 1e-9:  # Rounding errors have taken over.
                     return point
                 damping /= 2
-                if damping < _SMALLEST_DAMPING:
+                # A pole may lie any number of decades closer than the full step reaches.
+                if damping < _SMALLEST_DAMPING and not crosses(trial):
                     return None
-            point = point + damping * step
+            point = trial
     return None if len(point) else point
 
 

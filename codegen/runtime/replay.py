@@ -162,8 +162,8 @@ def _excess(limit: Constraint, values: Array) -> Array:
 def node_samples(integrator: Integrator, path: Trajectory, parameters: Array) -> Trajectory:
     """Each node with the inputs that start there; the last with its own parameters."""
     nodes = path.select(np.append(np.arange(0, len(path.times), _EACH), len(path.times) - 1))
-    z, a, u, _, q, t = (values[:, -1] for values in nodes.arguments)
-    nodes.algebraics[:, -1] = integrator.algebraics(a, z, u, parameters[:, -1], q, t[0])
+    z, a, u, _, q, t = path.end
+    nodes.algebraics[:, -1] = integrator.roots.select([z, a, u, parameters[:, -1], q, t], path.end)
     return replace(nodes, parameters=parameters)
 
 

@@ -47,9 +47,9 @@ class Plant:
             np.array(inputs)[:, None],
             self._parameters[:, k : k + 1],
             _NO_FREE,
+            after=self._pieces[-1] if k else None,
         )
-        spent = self._pieces[-1].cost[-1] if k else 0.0
-        self._pieces.append(replace(piece, cost=piece.cost + spent))
+        self._pieces.append(piece)
         self.state = dict(zip(self.state, piece.states[:, -1].tolist(), strict=True))
 
     def outcome(

@@ -12,7 +12,6 @@ from codegen.model.model import Model, names
 from codegen.model.problem import Problem
 from codegen.model.profiles import node_values, with_files_read
 from codegen.model.series import Series
-from codegen.model.switches import switch_times
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
 
@@ -67,17 +66,13 @@ def simulate(
         start[names(model.states).index(name)] = values.number(value, f"The state {name!r}")
 
     nodes = model.grid * model.duration(free)
-
-    def inputs(at: Array) -> list[Array]:
-        holder = np.searchsorted(nodes, at * (1 + 1e-12), side="right") - 1
-        return [control_table[:, holder], parameter_table[:, holder], free]
-
     changed = np.diff(np.vstack([control_table, parameter_table]), axis=1).any(axis=0)
     switches = nodes[1:][changed & (nodes[1:] < wanted[-1])]
-    jumps = switch_times(model, wanted[-1], inputs)
-    breaks = np.unique(np.concatenate([[0.0], wanted, switches, jumps]))
+    breaks = np.unique(np.concatenate([[0.0], wanted, switches]))
+    holder = np.searchsorted(nodes, breaks * (1 + 1e-12), side="right") - 1
+    inputs = (control_table[:, holder], parameter_table[:, holder], free)
     # An empty last segment, so each time starts one.
-    path = Integrator(model).run(np.append(breaks, breaks[-1]), start, *inputs(breaks))
+    path = Integrator(model).run(np.append(breaks, breaks[-1]), start, *inputs)
     path = path.select(2 * np.searchsorted(breaks, wanted))
     groups = (model.states, model.algebraics, model.controls, model.parameters, model.free)
     labels = [name for group in groups for name in names(group)]
