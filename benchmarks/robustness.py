@@ -14,8 +14,8 @@ from benchmarks import report
 from benchmarks.suite import SUITE
 from benchmarks.suite.case import Arguments
 from codegen.backends.ipopt.backend import IpoptProgram
+from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
-from codegen.builder.pipeline import formulate
 from codegen.model.model import Model
 from codegen.numerics.arrays import column
 from codegen.support.errors import SimulationError

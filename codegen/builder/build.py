@@ -7,14 +7,14 @@ import warnings
 from dataclasses import replace
 
 from codegen.backends.registry import BACKENDS, DEFAULT_BACKEND
-from codegen.builder.cached import make_solver
+from codegen.builder.cached import make_solver, preference
 from codegen.builder.export import export
 from codegen.builder.options import DEFAULT_MANIFOLD, Options, usual_accuracy
 from codegen.model import values
 from codegen.model.model import Model
 from codegen.model.problem import Problem
 from codegen.runtime.solver import Solver
-from codegen.support.errors import CheckWarning, InputError, ReductionError
+from codegen.support.errors import CheckWarning, InputError
 from codegen.toolchain import output
 
 log = logging.getLogger("codegen")
@@ -39,12 +39,14 @@ def build(
     Args:
         problem: The problem to solve.
         formulation: "lifted", "reduced" or "full". Without it and `manifold`, it is "lifted"
-            where the model can be reduced and the result passes its check, and else "full".
+            where the model reduces within the accuracy and "full" is not estimated to be twice
+            as fast, and else "full". If that one fails its check, the other is tried.
         backend: "embedded", "acados", or "ipopt", which has no C.
         manifold: "zdp2" by default; or "qssa", "zdp3", ... or "lebiedz-unger".
         scheme: The discretisation: "accurate", or "paper" on "ipopt".
         intervals: Another number of control intervals than the problem's.
-        out: A folder into which the CMake project is also written.
+        out: A folder into which the CMake project is also written. It gets both formulations
+            where "full" was chosen for its speed.
         portable: Leave out the instructions that only this processor has.
         acados: The folder of your own acados, in place of the bundled one.
         accuracy: The relative error on the full model that a solve may have. It is 1e-3, or with
@@ -86,24 +88,43 @@ def build(
     choose = formulation is None and manifold is None
     with _ONE_BUILD:
         solver = default_solver(model, options) if choose else make_solver(model, options)
+        solvers = _exported(model, solver, options) if choose and folder else [solver]
     if solver.check and not solver.check.passed:
         faults = "; ".join(solver.check.faults)
         warnings.warn(f"{solver} failed its check: {faults}.", CheckWarning, stacklevel=2)
     if folder is not None:
-        export(model, [solver], options, folder)
+        export(model, solvers, options, folder)
     return solver
 
 
 def default_solver(model: Model, options: Options) -> Solver:
-    """The lifted solver, unless the model has no gap or only the full one passes its check."""
-    try:
-        lifted = make_solver(model, options)
-    except ReductionError as error:
-        if any(state.fast for state in model.states):
-            raise
-        log.info("Using the full formulation. %s", error)
-        return make_solver(model, replace(options, formulation="full"))
-    if lifted.check is None or lifted.check.passed:
-        return lifted
-    full = make_solver(model, replace(options, formulation="full"))
-    return full if full.check and full.check.passed else lifted
+    """The preferred formulation, unless only the other one passes its check by itself."""
+    preferred = preference(model, options)
+    if preferred.reason:
+        log.info("Using the full formulation. %s", preferred.reason)
+    first = make_solver(model, replace(options, formulation=preferred.formulation))
+    check, other = first.check, "lifted" if first.formulation == "full" else "full"
+    needless = other == "full" and _answers_in_full(first)
+    if check is None or (check.passed and not needless) or not preferred.reducible:
+        return first
+    cause = "; ".join(check.faults) or "it has to correct its answer to the default case"
+    log.info("Trying the %s formulation in place of %s: %s", other, first.formulation, cause)
+    second = make_solver(model, replace(options, formulation=other))
+    if second.check and not second.check.passed:
+        also = f"the {other} formulation was tried too: {'; '.join(second.check.faults)}"
+        first.check = check if check.passed else replace(check, faults=[*check.faults, also])
+        return first
+    return second
+
+
+def _answers_in_full(solver: Solver) -> bool:
+    return bool(solver.check and solver.check.answered_by == "full")
+
+
+def _exported(model: Model, solver: Solver, options: Options) -> list[Solver]:
+    """Where an estimate has spoken for the full formulation, the user gets both to compare."""
+    preferred = preference(model, options)
+    if not (preferred.reducible and preferred.formulation == solver.formulation == "full"):
+        return [solver]
+    lifted = make_solver(model, replace(options, formulation="lifted"))
+    return [lifted, solver] if lifted.check and lifted.check.passed else [solver]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from codegen.backends.registry import BACKENDS
+from codegen.builder.formulations import Preference, prefer
 from codegen.builder.options import Options
 from codegen.builder.pipeline import run_stages
 from codegen.model.model import Model
@@ -29,6 +30,19 @@ def make_solver(model: Model, options: Options) -> Solver:
         raise ReductionError(record["refused"])
     artifact = Artifact(folder=entry, **record["artifact"])
     return Solver(Interface(**record["interface"]), artifact, Check(**record["check"]))
+
+
+def preference(model: Model, options: Options) -> Preference:
+    """It takes the first stages of two builds to find, so it is cached like them."""
+    check_solvable(model)
+    if not BACKENDS[options.backend].writes_c:
+        return prefer(model, options)
+    entry = cache.entry(model.fingerprint, "preference", options.accuracy)
+    if (record := cache.read(entry)) is None:
+        with cache.staging() as staging:
+            record = asdict(prefer(model, options))
+            cache.commit(staging / "preference", entry, record)
+    return Preference(**record)
 
 
 def needs_compiling(model: Model, options: Options) -> bool:

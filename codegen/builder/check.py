@@ -62,4 +62,5 @@ def check_solution(model: Model, solution: Solution) -> Check:
         replayed.max_violation,
         replayed.state_error,
         faults,
+        solution.formulation,
     )

@@ -7,36 +7,54 @@
     compile           Sources -> Artifact         a loadable module and a native benchmark
     check             Solver -> Check             its controls on the full model
 
-The cache lies around all this, in `cached`.
+`formulations` holds the first three. The cache lies around all this, in `cached`.
 """
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from codegen.backends.c.sources import project_files
 from codegen.backends.c.text import project_name
-from codegen.backends.protocol import CORRECTOR_BACKEND, Order, SolverName, Sources
+from codegen.backends.protocol import Order, SolverName, Sources
 from codegen.backends.registry import BACKENDS
 from codegen.builder.check import check_solver
+from codegen.builder.formulations import corrector, formulate
 from codegen.builder.options import Options
-from codegen.builder.reduction import reduce
 from codegen.builder.reference import solve_reference
 from codegen.builder.tuning import best_variant
 from codegen.model.model import Model
 from codegen.runtime.artifact import Artifact, compile_artifact
-from codegen.runtime.interface import Interface, describe
-from codegen.runtime.solver import Solver
+from codegen.runtime.interface import Interface
+from codegen.runtime.solver import Check, Solver
 from codegen.support.resources import Files
 from codegen.toolchain.compiler import find_compiler
-from codegen.transcription.stages import StageProblem
-from codegen.transcription.transcribe import transcribe
+from codegen.transcription.scaling import cost_size, objective_size
 
 log = logging.getLogger("codegen")
+
+_PROBE_ERROR = 2e-3  # Of its objective, by rough integration and a coarse grid.
 
 
 def run_stages(model: Model, options: Options, folder: Path) -> Solver:
     """A compiled solver is left in `folder`. One that runs in this process needs no check."""
-    stages, interface = formulate(model, options)
+    solver = _make(model, options, folder, from_probe=False)
+    if not _is_poor_minimum(model, solver.check):
+        return solver
+    log.info("Constant controls do better than that local minimum, so solves will start from them")
+    solver = _make(model, options, folder / "again", from_probe=True)
+    if solver.check and _is_poor_minimum(model, solver.check):
+        fault = (
+            f"it ends in a local minimum of {solver.check.replayed_objective:.7g}, and constant "
+            f"controls give {solve_reference(model).probed_objective:.7g}. Narrow the bounds of "
+            "the controls around the better region"
+        )
+        solver.check = replace(solver.check, faults=[fault])
+    return solver
+
+
+def _make(model: Model, options: Options, folder: Path, from_probe: bool) -> Solver:
+    stages, interface = formulate(model, options, from_probe=from_probe)
     name = SolverName(project_name(model.name), options.formulation, options.backend)
     log.info("Generating %s", name.prefix)
     order = Order(
@@ -51,24 +69,12 @@ def run_stages(model: Model, options: Options, folder: Path) -> Solver:
     return solver
 
 
-def formulate(model: Model, options: Options) -> tuple[StageProblem, Interface]:
-    """The first three stages, which all back ends share."""
+def _is_poor_minimum(model: Model, check: Check | None) -> bool:
+    if not (check and check.passed):
+        return False
     reference = solve_reference(model)
-    dynamics = reduce(model, reference.path, options)
-    log.info("Transcribing the %s formulation", options.formulation)
-    nested, paper = options.formulation == "reduced", options.scheme == "paper"
-    uniform = BACKENDS[options.backend].uniform_steps
-    stages = transcribe(dynamics, reference, nested=nested, paper=paper, uniform=uniform)
-    return stages, describe(stages, reference, **options.described())
-
-
-def corrector(stages: StageProblem, options: Options) -> StageProblem:
-    """The formulation that judges and corrects the solutions of `stages`."""
-    if options.backend == CORRECTOR_BACKEND and stages.discretization.tableau.implicit:
-        return stages
-    reference = solve_reference(stages.model)
-    dynamics = reduce(stages.model, reference.path, Options(formulation="full"))
-    return transcribe(dynamics, reference, implicit=True)
+    size = objective_size(reference.probed_objective, cost_size(model, reference))
+    return check.replayed_objective > reference.probed_objective + _PROBE_ERROR * size
 
 
 def compile_sources(

@@ -2,31 +2,36 @@
 
 import logging
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from codegen.backends.exchange import Request, Status
-from codegen.backends.ipopt.engine import IpoptEngine
-from codegen.model.integration import Integrator, Trajectory
-from codegen.model.model import Model
-from codegen.model.probes import probe
-from codegen.model.validation import check_solvable
-from codegen.numerics.integration import FAIR
-from codegen.reduction.dynamics import full_dynamics
-from codegen.reduction.substitution import without_explicit_algebraics
+from codegen.builder.reference_solve import Budget, optimum
+from codegen.model.integration import Trajectory
+from codegen.model.model import Model, Variable
+from codegen.model.probes import objective_if_feasible, probe
+from codegen.model.validation import check_size, check_solvable
 from codegen.support.errors import InputError, SimulationError
-from codegen.transcription.scaling import Reference, cost_size, measure_sizes
-from codegen.transcription.transcribe import transcribe
+from codegen.transcription.scaling import Reference, cost_size, magnitudes, measure_sizes
 
-_MOST_INTERVALS = 200
-_MOST_RESCALINGS = 4
-_COLLOCATION_ITERATIONS = 300
 _MOST_REMEMBERED = 16
 _remembered: dict[str, Reference] = {}
+
+# A bound beyond the first may stand for "none", and one beyond the second does.
+_SUSPECT_BOUND, _NO_BOUND = 1e9, 1e20
+_MOST_RESCALINGS = 4
+_KEPT_SHARE = 0.1  # Of the probes' size: other cases move what the optimum leaves nearly still.
+_MOST_OVERSIZE = 10  # But no size is more than this many times the magnitude along the optimum,
+_NOISE = 1e-7  # unless that is no more than this share of the size that it was solved with.
+_LEAST_KEPT_SHARE = 1e-4  # A solve resolves this much of a size well.
+_FITTING_COST_RATIOS = (1e-3, 1e6)  # Of the cost's size, after a solve and before it.
+
+V = TypeVar("V", bound=Variable)
 
 
 def solve_reference(model: Model) -> Reference:
     """Probes give first sizes; an IPOPT solve of the full model with them gives better ones."""
+    check_size(model)
     found = _remembered.get(model.fingerprint)
     if found is None:
         logging.getLogger("codegen").info("Measuring the scales of %s", model.name)
@@ -37,45 +42,76 @@ def solve_reference(model: Model) -> Reference:
 
 
 def _solve_reference(model: Model) -> Reference:
+    """Huge bounds would set the scales, so they count only if the optimum needs them."""
+    budget = Budget()
+    without, bounded = (_opened(model, beyond) for beyond in (_SUSPECT_BOUND, _NO_BOUND))
+    if without.fingerprint != bounded.fingerprint:
+        try:
+            found = _explore(without, budget.share(0.5))
+            if found.optimal and _keeps_bounds(model, without, found.path):
+                return found
+        except SimulationError:
+            pass
+    return _explore(bounded, budget)
+
+
+def _opened(model: Model, beyond: float) -> Model:
+    def opened(items: tuple[V, ...]) -> tuple[V, ...]:
+        return tuple(
+            replace(
+                item,
+                lower=-np.inf if item.lower <= -beyond else item.lower,
+                upper=np.inf if item.upper >= beyond else item.upper,
+            )
+            # In large units, such as molecules per cubic centimetre, the other numbers are large too.
+            if max(item.lower, -item.upper, abs(item.guess or 0), item.scale or 0) < beyond**0.5
+            else item
+            for item in items
+        )
+
+    groups = ("states", "algebraics", "controls", "free")
+    return replace(model, **{group: opened(getattr(model, group)) for group in groups})
+
+
+def _keeps_bounds(model: Model, opened: Model, path: Trajectory) -> bool:
+    kept = {(bound.name, side) for bound in opened.bounds for side in (bound.lower, bound.upper)}
+    return all(
+        sign * (side - value) >= 0
+        for bound in model.bounds
+        for sign, side in ((-1, bound.lower), (1, bound.upper))
+        if (bound.name, side) not in kept
+        for value in path.evaluate(model, bound.expression)[0]
+    )
+
+
+def _explore(model: Model, budget: Budget) -> Reference:
     probes = probe(model)
     probed = Reference(probes[0], measure_sizes(model, probes))
     try:
         check_solvable(model)
     except InputError:
         return probed
-    coarse = model.regridded(min(model.intervals, _MOST_INTERVALS))
+    objectives = [objective_if_feasible(model, path) for path in probes]
+    if np.isfinite(least := min(objectives)):
+        best = probes[objectives.index(least)]
+        probed = replace(probed, best_probe=best, probed_objective=least)
 
     current, first = probed, None
     for _ in range(_MOST_RESCALINGS):
-        path = _optimum(coarse, current)
+        path = optimum(model, current, budget)
         if path is None:
             break
-        found = Reference(path, measure_sizes(model, [path], 0.1 * current.sizes), optimal=True)
+        largest = magnitudes([path])
+        ceiling = np.where(largest > _NOISE * current.sizes, _MOST_OVERSIZE * largest, np.inf)
+        sizes = measure_sizes(model, [path], np.minimum(_KEPT_SHARE * current.sizes, ceiling))
+        found = replace(probed, path=path, sizes=sizes, optimal=True)
         first = first or found
         # Bounds far wider than the solution make the probes wild and the solve too coarse.
-        close = replace(found, sizes=measure_sizes(model, [path], 1e-4 * current.sizes))
-        if 1e-3 < cost_size(model, close) / cost_size(model, current) < 1e6:
+        sizes = measure_sizes(model, [path], _LEAST_KEPT_SHARE * current.sizes)
+        close = replace(found, sizes=sizes)
+        ratio = cost_size(model, close) / cost_size(model, current)
+        if _FITTING_COST_RATIOS[0] < ratio < _FITTING_COST_RATIOS[1]:
             return found
         current = close
     # Sizes that never stop shrinking belong to a solution that is zero: they are only noise.
-    return first or probed
-
-
-def _optimum(model: Model, known: Reference) -> Trajectory | None:
-    stages = transcribe(without_explicit_algebraics(full_dynamics(model)), known, steps=1)
-    # Collocation is quicker, but fails on fast nonlinear equilibria where shooting does not.
-    for nested, patience in ((False, _COLLOCATION_ITERATIONS), (True, 0)):
-        result = IpoptEngine(stages, nested).solve(Request(max_iterations=patience))
-        if result.status == Status.OK:
-            break
-    if result.status != Status.OK:
-        return None
-    groups = (model.states, model.algebraics, model.controls, model.free)
-    _, _, controls, free, _ = np.split(result.table, np.cumsum([len(group) for group in groups]))
-    parameters = model.parameter_table()
-    initial = model.initial_state(parameters[:, 0], free[:, 0])
-    integrator = Integrator(model, tolerances=FAIR)
-    try:
-        return integrator.run(result.table[-1], initial, controls, parameters, free[:, 0])
-    except SimulationError:
-        return None
+    return first or replace(probed, path=probed.best_probe or probed.path)

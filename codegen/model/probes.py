@@ -4,16 +4,19 @@ import numpy as np
 
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model
-from codegen.numerics.arrays import Array
+from codegen.numerics.arrays import Array, column
 from codegen.numerics.integration import ROUGH
 from codegen.support.errors import SimulationError
+from codegen.support.progress import Reporter
 
 _MOST_INTERVALS = 40
 _MOST_VARIED = 3
+_REACHES = (0.9, 0.45)  # Of the way to a bound. At the bound itself a model is often singular.
+_ALLOWED_EXCESS = 1e-6  # Of a limited quantity's magnitude: above the integration error.
 
 
 def probe(model: Model) -> list[Trajectory]:
-    """Runs at the guess of every control, then near its bounds; the longest comes first.
+    """Runs at the guess of every control, then towards its bounds; the longest comes first.
 
     A run is cut where it fails or where a state leaves its bounds. Each has two samples an
     interval: the even ones at its start, the odd ones at its end, when initial layers have passed.
@@ -25,13 +28,16 @@ def probe(model: Model) -> list[Trajectory]:
     breaks = coarse.grid * model.duration(free)
     integrator = Integrator(model, tolerances=ROUGH)
     runs, failures = [], []
-    for setting in _settings(model):
+    settings = _settings(model)
+    report = Reporter("trial simulations", len(settings))
+    for done, setting in enumerate(settings, 1):
         controls = np.tile(setting[:, None], coarse.intervals)
         try:
             path = integrator.run(breaks, initial, controls, parameters, free, partial=True)
             runs.append(_within_bounds(model, path))
         except SimulationError as error:
             failures.append(error)
+        report(done)
     if not runs:
         raise failures[0]
     return sorted(runs, key=lambda path: -len(path.times))
@@ -43,14 +49,35 @@ def _settings(model: Model) -> list[Array]:
     for i, control in enumerate(model.controls[:_MOST_VARIED]):
         reach = control.scale or abs(centre[i]) or 1.0
         for bound, direction in ((control.lower, -1), (control.upper, 1)):
-            move = 0.9 * (bound - centre[i]) if np.isfinite(bound) else direction * reach
-            if move:
-                settings.append(centre + move * (np.arange(len(centre)) == i))
+            room = bound - centre[i]
+            moves = (
+                [share * room for share in _REACHES] if np.isfinite(room) else [direction * reach]
+            )
+            settings += [centre + move * (np.arange(len(centre)) == i) for move in moves if move]
     return settings
 
 
+def objective_if_feasible(model: Model, path: Trajectory) -> float:
+    """Of a probe; infinite if it was cut short or breaks a constraint, soft ones included."""
+    shares = path.times / model.duration(path.free)
+    if not np.isclose(shares[-1], 1):
+        return np.inf
+    limited = path.evaluate(model, column([model.final, *(c.expression for c in model.limits)]))
+    for limit, values in zip(model.limits, limited[1:], strict=True):
+        within = (limit.window[0] <= shares) & (shares <= limit.window[1]) & (shares > 0)
+        values = values[-1:] if limit.at == "end" else values[within]
+        allowed = _ALLOWED_EXCESS * np.abs(values).max(initial=0.0)
+        if not ((limit.lower - allowed <= values) & (values <= limit.upper + allowed)).all():
+            return np.inf
+    objective = path.cost[-1] + limited[0, -1]
+    for control, value in zip(model.controls, path.controls[:, 0], strict=True):
+        move = 0.0 if control.previous is None else abs(value - control.previous)
+        objective += np.inf if move > control.max_move else control.move_penalty * move**2
+    return float(objective) if np.isfinite(objective) else np.inf
+
+
 def _within_bounds(model: Model, path: Trajectory) -> Trajectory:
-    slack = 1e-6 * np.abs(path.states).max(axis=1, initial=0.0, keepdims=True)
+    slack = _ALLOWED_EXCESS * np.abs(path.states).max(axis=1, initial=0.0, keepdims=True)
     lower = np.array([state.lower for state in model.states])[:, None]
     upper = np.array([state.upper for state in model.states])[:, None]
     outside = ((path.states < lower - slack) | (path.states > upper + slack)).any(axis=0)

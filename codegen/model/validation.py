@@ -8,6 +8,9 @@ from codegen.model.model import Model, symbols
 from codegen.numerics.arrays import column
 from codegen.support.errors import InputError
 
+# Time scales and sensitivities are dense, so the time of a build grows with the cube of this.
+MAX_VARIABLES = 1000
+
 
 def labelled_expressions(model: Model) -> list[tuple[str, ca.SX]]:
     """Everything a solver evaluates, each with the words that name it in a message."""
@@ -44,8 +47,17 @@ def check(model: Model) -> None:
         )
 
 
+def check_size(model: Model) -> None:
+    if (count := len(model.states) + len(model.algebraics)) > MAX_VARIABLES:
+        raise InputError(
+            f"The model has {count} states and algebraic variables, and the limit for a solver or "
+            f"an analysis is {MAX_VARIABLES}. Use fewer cells or species."
+        )
+
+
 def check_solvable(model: Model) -> None:
     """What optimisation needs beyond simulation."""
+    check_size(model)
     if not model.states:
         raise InputError("The problem has no state; declare one with problem.state(...).")
     if not model.controls and not model.free:

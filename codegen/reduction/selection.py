@@ -34,9 +34,6 @@ class Choice:
     steps: int  # RK4 steps that an interval needs to be stable.
     projectors: Array
 
-    def least_intervals(self, model: Model) -> int:
-        return int(np.ceil(model.intervals * self.steps / MAX_EXPLICIT_STEPS))
-
 
 @dataclass(frozen=True, eq=False)
 class Finding:
@@ -57,11 +54,15 @@ def choose_split(model: Model, path: Trajectory, *, on_grid: bool = True) -> Spl
     if finding.choice is None:
         raise ReductionError(f'{finding.objection} Use formulation="full".')
     if on_grid and finding.choice.steps > MAX_EXPLICIT_STEPS:
-        raise ReductionError(
-            "The slow states are still stiff: there is a gap, but they need at least "
-            f'{finding.choice.least_intervals(model)} intervals. Use more, or formulation="full".'
-        )
+        raise ReductionError(f'{still_stiff(finding.choice)} Use formulation="full".')
     return finding.choice.split
+
+
+def still_stiff(choice: Choice) -> str:
+    return (
+        f"There is a gap, but the slow states are still stiff: an interval would need {choice.steps} "
+        f"explicit steps, and beyond {MAX_EXPLICIT_STEPS} the full model is solved faster."
+    )
 
 
 def regular_marks(model: Model, path: Trajectory) -> Split:

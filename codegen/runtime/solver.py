@@ -35,6 +35,7 @@ class Check:
     max_violation: float
     state_error: float
     faults: list[str]
+    answered_by: str = ""  # The formulation that gave the answer.
 
     @property
     def passed(self) -> bool:

@@ -1,14 +1,17 @@
 """Whether a model has a slow manifold worth reducing to, and which species are fast."""
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from codegen.builder.formulations import prefer
+from codegen.builder.options import Options
 from codegen.builder.reference import solve_reference
 from codegen.model.model import Model, names
 from codegen.model.problem import Problem
+from codegen.model.validation import check_solvable
 from codegen.numerics.arrays import Array
 from codegen.reduction.selection import (
     MAX_EXPLICIT_STEPS,
@@ -16,6 +19,7 @@ from codegen.reduction.selection import (
     Finding,
     examine,
     regular_marks,
+    still_stiff,
     widest_gap,
 )
 from codegen.reduction.split import combination_text
@@ -165,7 +169,7 @@ def analyze_model(model: Model) -> Analysis:
     count = len(choice.split.fast) if choice else widest_gap(scales)
     settled = scales.after_layer(count) if count else slice(0, None)
     marked = [state.name for state in model.states if state.fast]
-    outcome = _accepted(model, finding, choice) if choice else {"verdict": finding.objection}
+    outcome = _judged(model, finding, choice) if choice else {"verdict": finding.objection}
     return Analysis(
         name=model.name,
         horizon=scales.horizon,
@@ -183,6 +187,23 @@ def analyze_model(model: Model) -> Analysis:
     )
 
 
+def _judged(model: Model, finding: Finding, choice: Choice) -> dict[str, Any]:
+    """As a build of the unmarked model would judge it, if there is something to optimise."""
+    accepted = _accepted(model, finding, choice)
+    try:
+        check_solvable(model)
+    except InputError:
+        stiff = f" {still_stiff(choice)}" if choice.steps > MAX_EXPLICIT_STEPS else ""
+        return accepted | {"verdict": accepted["verdict"] + stiff}
+    unmarked = replace(model, states=tuple(replace(state, fast=False) for state in model.states))
+    preferred = prefer(unmarked, Options())
+    if not preferred.reducible:
+        return {"verdict": preferred.reason}
+    if preferred.formulation == "full":
+        accepted["verdict"] += f" {preferred.reason} A build takes that one unless told otherwise."
+    return accepted
+
+
 def _accepted(model: Model, finding: Finding, choice: Choice) -> dict[str, Any]:
     split, scales = choice.split, finding.scales
     verdict = (
@@ -190,8 +211,6 @@ def _accepted(model: Model, finding: Finding, choice: Choice) -> dict[str, Any]:
         f"{len(split.slow)} slow modes. The expected error in the states is {choice.error:.1g} "
         "of their size."
     )
-    if choice.steps > MAX_EXPLICIT_STEPS:
-        verdict += f" The slow modes need at least {choice.least_intervals(model)} intervals."
     slow, reasons = split.slow_names(model), {}
     for state in split.fast:
         k = scales.kept.index(state)

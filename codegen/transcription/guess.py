@@ -1,5 +1,7 @@
 """The constant inputs that a cold start uses, and whether it should simulate them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from codegen.model.integration import Integrator
@@ -10,13 +12,23 @@ from codegen.support.errors import SimulationError
 from codegen.transcription.scaling import Reference
 
 
+def from_best_probe(reference: Reference) -> Reference:
+    return replace(reference, from_probe=True)
+
+
 def nominal_controls(model: Model, reference: Reference) -> Array:
     """The mean along the reference optimum; without one, the user's guess."""
-    return (
-        reference.path.controls.mean(axis=1)
-        if reference.optimal
-        else guessed_controls(model, reference)
-    )
+    if reference.from_probe and reference.best_probe:
+        return reference.best_probe.controls[:, 0]
+    if reference.optimal:
+        return np.asarray(reference.path.controls.mean(axis=1))
+    return guessed_controls(model, reference)
+
+
+def starting_free(model: Model, reference: Reference) -> Array:
+    """The user's guess where there is one, else the value in the reference."""
+    found = zip(model.free, reference.path.free, strict=True)
+    return np.array([value if item.guess is None else item.guess for item, value in found])
 
 
 def guessed_controls(model: Model, reference: Reference) -> Array:
@@ -30,10 +42,12 @@ def simulation_helps(model: Model, reference: Reference) -> bool:
 
     They do for most reactors, and do not where the optimum holds an unstable system.
     """
+    if reference.from_probe or not reference.optimal:
+        return reference.from_probe or reference.path is reference.best_probe
     path = reference.path
     breaks, target = np.append(path.times[::2], path.times[-1]), path.states[:, 1::2]
     controls = np.tile(nominal_controls(model, reference)[:, None], len(breaks))
-    free = np.array([item.start for item in model.free])
+    free = starting_free(model, reference)
     breaks *= model.duration(free) / model.duration(path.free)
     try:
         run = Integrator(model, tolerances=ROUGH).run(

@@ -82,6 +82,12 @@ class ErrorPropagation:
         """The worst ratio of an error to its target."""
         if not np.isfinite(local).all():
             return np.inf
+        along, cost = self.add_up(local)
+        limits = np.abs(self._limits @ along[:, :, None]).max(initial=0.0)
+        return max(np.abs(along).max() / self._targets.state, limits, cost / self._cost_unit)
+
+    def add_up(self, local: Array) -> tuple[Array, float]:
+        """The error of the differential variables after each interval, and that of the cost."""
         local = local * self._shares
         error, errors = np.zeros(len(local) - 1), []
         cap = _MOST_GROWTH * np.abs(local[:-1]).max(axis=0).sum()
@@ -90,9 +96,7 @@ class ErrorPropagation:
             error *= min(1.0, cap / (np.abs(error).max() or 1.0))
             errors.append(error)
         along = np.array(errors)
-        cost = abs(local[-1].sum() + np.sum(self._costs * along)) / self._cost_unit
-        limits = np.abs(self._limits @ along[:, :, None]).max(initial=0.0)
-        return max(np.abs(along).max() / self._targets.state, limits, cost)
+        return along, abs(local[-1].sum() + np.sum(self._costs * along))
 
     def shares_of_excess(self, local: Array) -> Array:
         """For each interval, the excess if only its own error were made."""

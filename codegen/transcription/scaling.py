@@ -22,6 +22,9 @@ class Reference:
     path: Trajectory  # The full model along its optimum, or else along a probe.
     sizes: Array  # Of the states, algebraic variables, controls and free parameters.
     optimal: bool = False
+    best_probe: Trajectory | None = None  # The feasible one with the least objective,
+    probed_objective: float = np.inf  # which no solution should exceed.
+    from_probe: bool = False  # Whether solves start from its controls, and only go down from there.
 
     def objective(self, model: Model) -> float:
         """The running and the final cost along the path."""
@@ -41,9 +44,18 @@ def typical_size(samples: Array) -> Array:
     return np.maximum(np.ptp(samples, axis=1), 0.05 * np.abs(samples).max(axis=1))
 
 
+def _samples(paths: Sequence[Trajectory]) -> Array:
+    return np.hstack([np.vstack([*path.arguments[:3], path.arguments[4]]) for path in paths])
+
+
+def magnitudes(paths: Sequence[Trajectory]) -> Array:
+    """The largest absolute value of each variable."""
+    return np.asarray(np.abs(_samples(paths)).max(axis=1))
+
+
 def measure_sizes(model: Model, paths: Sequence[Trajectory], floor: Array | None = None) -> Array:
     """The size of each of `variables(model)`."""
-    samples = np.hstack([np.vstack([*p.arguments[:3], p.arguments[4]]) for p in paths])
+    samples = _samples(paths)
     sizes = typical_size(samples)
     if floor is not None:
         sizes = np.maximum(sizes, floor)
@@ -73,7 +85,16 @@ def _sensitivity(model: Model, reference: Reference, expression: ca.SX) -> Array
     curvature = ca.diag(ca.jacobian(gradient, _symbols(model)))
     sizes = ca.DM(reference.sizes)
     changes = reference.path.evaluate(model, column([gradient * sizes, curvature * sizes**2 / 2]))
-    return np.abs(np.where(np.isfinite(changes), changes, 0.0)).max(axis=0)
+    changes = np.abs(np.where(np.isfinite(changes), changes, 0.0)).reshape(2, sizes.numel(), -1)
+    taylor = changes.max(axis=0)
+    # Near a singularity, as of log(x), the derivatives promise far more than a real move brings.
+    for i in np.flatnonzero(changes[1].any(axis=1)):
+        symbol = _symbols(model)[i]
+        moved = [ca.substitute(expression, symbol, symbol + sign * sizes[i]) for sign in (-1, 1)]
+        secants = np.abs(reference.path.evaluate(model, column(moved) - expression))
+        largest = np.where(np.isfinite(secants), secants, 0.0).max(axis=0)
+        taylor[i] = np.where(largest > 0, np.minimum(taylor[i], largest), taylor[i])
+    return np.asarray(taylor.max(axis=0))
 
 
 def cost_size(model: Model, reference: Reference) -> float:

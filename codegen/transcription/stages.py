@@ -67,6 +67,7 @@ class Manifold:
     relax_first: bool  # Whether every stage needs that start, and not only node 0.
     branch: int  # The usual sign of the determinant of the residual's Jacobian in `internal`.
     jacobians: Array  # Samples of that Jacobian, which the order of elimination follows.
+    objective_error: float = 0.0  # That the reduction makes along the reference, relative.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,6 +78,7 @@ class Guess:
     users: Array  # With the user's own guess of the controls.
     algebraics: Array  # Of the model at the start, in its own units.
     simulate_first: bool  # Whether to simulate the nominal controls, or to hold the state.
+    cautious: bool  # Whether a long first step could lose the basin that they lie in.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

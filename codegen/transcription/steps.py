@@ -71,7 +71,11 @@ def choose_discretization(
             best.stages.discretization.mesh.most_steps,
             best.excess,
         )
-    return best.stages
+    if not stages.manifold.n_fast:
+        return best.stages
+    local = _LocalErrors(best.stages, samples, errors, graded=False).of_reduction()
+    error = np.nan_to_num(errors.add_up(local)[1] / stages.units.objective_size, nan=np.inf)
+    return replace(best.stages, manifold=replace(stages.manifold, objective_error=float(error)))
 
 
 def _least_steps(stages: StageProblem, samples: Samples, errors: ErrorPropagation) -> int:
@@ -82,8 +86,8 @@ def _least_steps(stages: StageProblem, samples: Samples, errors: ErrorPropagatio
     if least > MAX_EXPLICIT_STEPS and stages.manifold.n_fast:
         raise ReductionError(
             f"The slow states are still stiff: an interval would need {least} explicit "
-            f"steps, and the limit is {MAX_EXPLICIT_STEPS}. Mark more states as fast, use more "
-            'intervals, or use formulation="full".'
+            f"steps, and the limit is {MAX_EXPLICIT_STEPS}. Mark more states as fast, "
+            'or use formulation="full".'
         )
     return least
 
@@ -175,12 +179,21 @@ class _LocalErrors:
                 self._shares[better] = shares[better]
         return self._local, self._ratios, self._shares
 
+    def of_reduction(self) -> Array:
+        """The local errors against the full model, with the most steps of the mesh."""
+        every = np.arange(len(self._steps))
+        steps = self._stages.discretization.mesh.most_steps
+        return self._cross(every, steps, np.ones(len(every))) - self._sampled(every)
+
     def _exact(self, chosen: np.ndarray, steps: int) -> Array:
         """The reference is that of the full model, so a reduced one takes twice the steps."""
-        stages, samples = self._stages, self._samples
-        if stages.manifold.n_fast:
+        if self._stages.manifold.n_fast:
             return self._cross(chosen, 2 * steps, np.ones(len(chosen)))
-        return np.vstack([samples.ends[: stages.n_differential, chosen], samples.costs[chosen]])
+        return self._sampled(chosen)
+
+    def _sampled(self, chosen: np.ndarray) -> Array:
+        ends = self._samples.ends[: self._stages.n_differential]
+        return np.vstack([ends[:, chosen], self._samples.costs[chosen]])
 
     def _cross(self, chosen: np.ndarray, steps: int, ratios: Array) -> Array:
         samples, nd, n = self._samples, self._stages.n_differential, self._stages.n_moving

@@ -13,7 +13,12 @@ from codegen.numerics.integration import FAIR
 from codegen.reduction.dynamics import Dynamics
 from codegen.transcription.coordinates import Coordinates
 from codegen.transcription.guards import find_guards
-from codegen.transcription.guess import guessed_controls, nominal_controls, simulation_helps
+from codegen.transcription.guess import (
+    guessed_controls,
+    nominal_controls,
+    simulation_helps,
+    starting_free,
+)
 from codegen.transcription.kinks import smoothed
 from codegen.transcription.mesh import Mesh
 from codegen.transcription.propagation import Samples
@@ -85,7 +90,7 @@ def transcribe(
     def constant(controls: Array) -> Array:
         means = {name: values.mean(axis=1, keepdims=True) for name, values in settled.items()}
         means["controls"][:, 0] = controls / coordinates.control_scales
-        means["free"][:, 0] = [item.start for item in model.free] / coordinates.free_scales
+        means["free"][:, 0] = starting_free(model, reference) / coordinates.free_scales
         return point_rows(means)[:, 0]
 
     moving = np.vstack([settled["differential"], settled["internal"]])
@@ -144,7 +149,8 @@ def transcribe(
             nominal=constant(nominal_controls(model, reference)),
             users=constant(guessed_controls(model, reference)),
             algebraics=reference.path.algebraics[:, 0],
-            simulate_first=reference.optimal and simulation_helps(model, reference),
+            simulate_first=simulation_helps(model, reference),
+            cautious=reference.from_probe,
         ),
         units=_units(coordinates, terms, reference, cost_scale),
         end_needs_control=any(

@@ -98,7 +98,7 @@ typedef struct {
 
 /* The first is the quickest; the others differ from it as much as they can. */
 static const attempt ATTEMPTS[] = {
-    {SIMULATE_FIRST, true, false, false, SMOOTH_FIRST, 1, 150},
+    {SIMULATE_FIRST, !CAUTIOUS_START, false, false, SMOOTH_FIRST, 1, 150},
     {true, false, false, false, HAS_KINKS, 3, 400},
     {false, false, true, false, false, 3, 400},
     {true, false, true, true, HAS_KINKS, 4, 400},
@@ -111,7 +111,7 @@ static status solve_cold(solver *s, attempt plan)
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
     (plan.adaptive ? simulate : simulate_closely)(s, plan.simulated ? INTERVALS : 1);
     push_inside(s, plan.adaptive ? COLD_MARGIN : WARM_MARGIN, 0);
-    if (!begin(s, COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
+    if (!begin(s, CAUTIOUS_START ? ADOPTED_BARRIER : COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
 
     settings how = {.adaptive = plan.adaptive, .most_iterations = plan.most_iterations};
     for (int round = 0;; round++) {

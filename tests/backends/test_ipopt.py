@@ -10,8 +10,8 @@ import codegen
 from codegen.backends.exchange import Request
 from codegen.backends.ipopt.engine import IpoptEngine
 from codegen.backends.ipopt.nlp import formulate
+from codegen.builder.formulations import formulate as formulate_stages
 from codegen.builder.options import Options
-from codegen.builder.pipeline import formulate as formulate_stages
 from codegen.problems import enzyme
 from codegen.transcription.interval import discretize
 

@@ -8,8 +8,8 @@ from codegen.backends.exchange import Request
 from codegen.backends.ipopt.inputs import Preparer
 from codegen.backends.ipopt.run import Iterate
 from codegen.backends.ipopt.shift import shifted
+from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
-from codegen.builder.pipeline import formulate
 from codegen.problems import cstr, enzyme
 
 NO_ITERATION = {"time_limit": 1e-12}

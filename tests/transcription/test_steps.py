@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import codegen
+from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
-from codegen.builder.pipeline import formulate
 from codegen.transcription.tableaus import RK4, radau
 
 

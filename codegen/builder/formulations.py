@@ -1,0 +1,94 @@
+"""The first three stages of a build, which all back ends share, and the choice that follows from them."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from codegen.backends.protocol import CORRECTOR_BACKEND
+from codegen.backends.registry import BACKENDS
+from codegen.builder.options import Options
+from codegen.builder.reduction import reduce
+from codegen.builder.reference import solve_reference
+from codegen.model.model import Model
+from codegen.runtime.interface import Interface, describe
+from codegen.support.errors import ReductionError
+from codegen.transcription.guess import from_best_probe
+from codegen.transcription.stages import StageProblem
+from codegen.transcription.transcribe import transcribe
+
+# The estimate of the work is rough, so only a clear lead counts.
+_FULL_LEAD = 2.0
+_MOST_REMEMBERED = 6
+_remembered: dict[tuple[object, ...], StageProblem] = {}
+
+
+@dataclass(frozen=True)
+class Preference:
+    formulation: str
+    reducible: bool
+    reason: str = ""  # For the full formulation, in sentences.
+
+
+def formulate(
+    model: Model, options: Options, *, from_probe: bool = False
+) -> tuple[StageProblem, Interface]:
+    stages = _transcribed(model, options, from_probe, implicit=False)
+    return stages, describe(stages, solve_reference(model), **options.described())
+
+
+def corrector(stages: StageProblem, options: Options) -> StageProblem:
+    """The formulation that judges and corrects the solutions of `stages`."""
+    if options.backend == CORRECTOR_BACKEND and stages.discretization.tableau.implicit:
+        return stages
+    wanted = (stages.model, Options(formulation="full", backend=CORRECTOR_BACKEND))
+    full = _transcribed(*wanted, stages.guess.cautious, implicit=False)
+    if full.discretization.tableau.implicit:
+        return full
+    return _transcribed(*wanted, stages.guess.cautious, implicit=True)
+
+
+def prefer(model: Model, options: Options) -> Preference:
+    """Lifted, unless the model does not reduce accurately enough, or is solved much faster whole.
+
+    The embedded back end's discretisation decides for all, so that they agree with `analyze`.
+    """
+    plain = Options(formulation="lifted", backend=CORRECTOR_BACKEND)
+    try:
+        lifted = _transcribed(model, plain)
+    except ReductionError as refusal:
+        if any(state.fast for state in model.states):
+            raise
+        return Preference("full", False, str(refusal).removesuffix(' Use formulation="full".'))
+    if options.scheme == "paper":
+        return Preference("lifted", True)
+    if options.accuracy and (error := lifted.manifold.objective_error) > options.accuracy:
+        reason = (
+            f"There is a gap, but the reduction changes the objective by {error:.2g} of its size, "
+            f"and the accuracy is {options.accuracy:g}."
+        )
+        return Preference("full", False, reason)
+    lead = lifted.work / _transcribed(model, replace(plain, formulation="full")).work
+    if lead >= _FULL_LEAD:
+        return Preference("full", True, f"The full formulation needs {lead:.2g} times less work.")
+    return Preference("lifted", True)
+
+
+def _transcribed(
+    model: Model, options: Options, from_probe: bool = False, implicit: bool = False
+) -> StageProblem:
+    form = {
+        "nested": options.formulation == "reduced",
+        "paper": options.scheme == "paper",
+        "uniform": BACKENDS[options.backend].uniform_steps,
+        "implicit": implicit,
+    }
+    method = None if options.formulation == "full" else options.manifold
+    key = (model.fingerprint, method, from_probe, *form.values())
+    if key not in _remembered:
+        reference = solve_reference(model)
+        dynamics = reduce(model, reference.path, options)
+        logging.getLogger("codegen").info("Transcribing the %s formulation", options.formulation)
+        if len(_remembered) >= _MOST_REMEMBERED:
+            del _remembered[next(iter(_remembered))]
+        start = from_best_probe(reference) if from_probe else reference
+        _remembered[key] = transcribe(dynamics, start, radau_stages=3, steps=None, **form)
+    return _remembered[key]

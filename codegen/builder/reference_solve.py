@@ -1,0 +1,120 @@
+"""A rough optimum of the full model by IPOPT, within a budget of work.
+
+The budget counts estimated microseconds, not measured ones, so every machine builds the same solver.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from codegen.backends.exchange import Request, Result, Status
+from codegen.backends.ipopt.engine import IpoptEngine
+from codegen.model.integration import Integrator, Trajectory
+from codegen.model.model import Model
+from codegen.numerics.integration import FAIR
+from codegen.reduction.dynamics import full_dynamics
+from codegen.reduction.substitution import without_explicit_algebraics
+from codegen.support.errors import SimulationError
+from codegen.transcription.guess import from_best_probe
+from codegen.transcription.scaling import Reference
+from codegen.transcription.stages import StageProblem
+from codegen.transcription.transcribe import transcribe
+
+log = logging.getLogger("codegen")
+
+_WORK = 1e7
+# An iteration on one interval with three stages: a fixed part, and one for each nonzero of the
+# factors, each operation of the model and each pair of states.
+_INTERVAL_WORK, _FACTOR_WORK, _OPERATION_WORK, _PAIR_WORK = 60, 4, 1, 0.25
+_NESTING_WORK = 20  # Times as much, with a root finder in every evaluation.
+_FEWEST_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 15, 60, 300
+_FEWEST_INTERVALS, _MOST_INTERVALS = 5, 200
+_SMOOTHING = 1e-3  # Of kinks. IPOPT passes these, and the sizes are the same.
+_WORSE = 1e-3  # Than a probe, beside its objective: more than the rough grid explains.
+
+
+@dataclass
+class Budget:
+    work: float = _WORK
+
+    def share(self, fraction: float) -> "Budget":
+        """Takes a part of it away, for a task that must not use all."""
+        part = Budget(fraction * self.work)
+        self.work -= part.work
+        return part
+
+
+def optimum(model: Model, known: Reference, budget: Budget) -> Trajectory | None:
+    """With the sizes of `known`. None unless it is at least as good as the best probe."""
+    bar = known.probed_objective + _WORSE * abs(known.probed_objective)
+    unfinished = None
+    for stages, nested in _attempts(model, known, budget):
+        result = _solve(stages, nested, budget)
+        if result is None or not (path := _follow(stages.model, result)):
+            continue
+        reached = Reference(path, known.sizes).objective(model)
+        if result.status == Status.OK and min(result.objective, reached) <= bar:
+            return path
+        if reached < known.probed_objective < np.inf:
+            unfinished = unfinished or path
+    return unfinished
+
+
+def _attempts(
+    model: Model, known: Reference, budget: Budget
+) -> Iterator[tuple[StageProblem, bool]]:
+    """Collocation is quicker, but fails on fast nonlinear equilibria where shooting does not."""
+
+    def transcribed(intervals: int, order: int, start: Reference) -> StageProblem:
+        dynamics = without_explicit_algebraics(full_dynamics(model.regridded(intervals)))
+        return transcribe(dynamics, start, steps=1, radau_stages=order)
+
+    intervals, order = min(model.intervals, _MOST_INTERVALS), 3
+    stages = transcribed(intervals, order, known)
+    if (excess := _USUAL_ITERATIONS * _iteration_work(stages) / _WORK) > 1:
+        order, excess = 2, excess * (2 / 3) ** 2
+        intervals = min(intervals, max(_FEWEST_INTERVALS, int(intervals / excess)))
+        stages = transcribed(intervals, order, known)
+    yield stages, False
+    if known.best_probe and budget.work >= _FEWEST_ITERATIONS * _iteration_work(stages):
+        yield transcribed(intervals, order, from_best_probe(known)), False
+    yield stages, True
+
+
+def _iteration_work(stages: StageProblem) -> float:
+    structure, share = stages.structure, (stages.discretization.tableau.stages / 3) ** 2
+    work = _FACTOR_WORK * structure.step_lu.nonzeros + _PAIR_WORK * stages.n_moving**2
+    work += _OPERATION_WORK * structure.operations
+    return stages.model.intervals * (_INTERVAL_WORK + share * work)
+
+
+def _solve(stages: StageProblem, nested: bool, budget: Budget) -> Result | None:
+    each = _iteration_work(stages) * (_NESTING_WORK if nested else 1)
+    iterations = min(int(budget.work / each), _MOST_ITERATIONS)
+    if iterations < _FEWEST_ITERATIONS:
+        return None
+    log.info(
+        "Solving %s roughly, on %d intervals and in at most %d iterations",
+        *(stages.model.name, stages.model.intervals, iterations),
+    )
+    result = IpoptEngine(stages, nested, _SMOOTHING).solve(Request(max_iterations=iterations))
+    log.info(
+        "That took %d iterations, and ended as %s", result.iterations, result.status.name.lower()
+    )
+    budget.work -= each * result.iterations
+    return result if result.status in (Status.OK, Status.BUDGET_SPENT) else None
+
+
+def _follow(model: Model, result: Result) -> Trajectory | None:
+    """What the full model does under a result's controls."""
+    groups = (model.states, model.algebraics, model.controls, model.free)
+    _, _, controls, free, _ = np.split(result.table, np.cumsum([len(group) for group in groups]))
+    parameters = model.parameter_table()
+    initial = model.initial_state(parameters[:, 0], free[:, 0])
+    integrator = Integrator(model, tolerances=FAIR)
+    try:
+        return integrator.run(result.table[-1], initial, controls, parameters, free[:, 0])
+    except SimulationError:
+        return None
