@@ -60,6 +60,7 @@
 #define MOST_MARCH_STEPS 5000     /* For one block. This bounds the time of an estimate. */
 #define MARCH_NEWTON_SHARE 0.1    /* Of the tolerance. */
 #define MOST_MARCH_NEWTON_STEPS 10
+#define DRIFT_SHARE 1e-5 /* Of a step, for a difference in time: far below its error, far above rounding. */
 
 /* The error estimate and the corrections. */
 #define USUAL_ACCURACY 1e-3

@@ -1,39 +1,63 @@
 /* How far a solution is from what the full model does under its controls.
  *
- * Each interval of the full model is crossed from its node, all at once, by finer steps. The
+ * Each interval of the full model is crossed from its node, all at once, by rosenbrock.c. The
  * defects that this leaves are then carried along the horizon by the linearised model, and the
  * cost and the constraints are taken at the nodes so corrected. */
 
-/* Leaves the correction of each node in `step.v`, and adds its running cost. Gives the largest in
- * the states. With `lasting`, what decays within an interval does not count: a reduced solution has
- * skipped the layers after its nodes. */
-static double carry_defects(solver *s, bool lasting)
+/* What the defects so far have done. */
+typedef struct {
+    vec change[N_POINT]; /* Of the next node, in its lane. */
+    vec cost, worst;     /* The change of the running cost, and the largest of the states. */
+    double made;         /* The sum of the defects. */
+} carried_error;
+
+/* Leaves the correction of each node in `step.v`. A solution of another formulation brings a record
+ * of steps in place of a mesh. It may have skipped the layers after its nodes, so for that one only
+ * what outlasts an interval counts. */
+static void carry_defects(solver *s, block *b, const step_record *record, carried_error *so_far)
 {
-    vec change[N_POINT], worst = ZERO, cost = ZERO;
-    double made = 0;
-    UNROLL for (int r = 0; r < N_POINT; r++) change[r] = ZERO;
-    for (int k = 0; k <= INTERVALS; k++) {
-        block *b = &s->blocks[k / LANES];
+    vec *change = so_far->change;
+    const bool adopted = record->steps != NULL;
+    for (int l = 0, k = (int)(b - s->blocks) * LANES; l < LANES && k <= INTERVALS; l++, k++) {
         const mask lane = WHERE(b->node == (double)k);
-        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) b->step.v[r] = choose(lane, change[r], k % LANES ? b->step.v[r] : ZERO);
-        vec added = ZERO, defect = ZERO, size = ZERO;
-        for (int j = 0; j < b->steps && k > 0; j++)
-            if (LANE(step_of(s, b, j)->length, k % LANES) > 0) tangent_of_step(s, b, j, change, &added);
-        cost += only(lane, added);
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) b->step.v[r] = choose(lane, change[r], l ? b->step.v[r] : ZERO);
+        vec added = ZERO, defect = ZERO, size = ZERO, worst = ZERO;
+        for (int j = 0; j < (adopted ? record->count : b->steps) && k > 0; j++) {
+            if (adopted && LANE(record->steps[j].length, l) > 0) tangent_of_linear_step(&record->steps[j], change, &added);
+            if (!adopted && LANE(step_of(s, b, j)->length, l) > 0) tangent_of_step(s, b, j, change, &added);
+        }
         UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
-            const vec error = lasting ? vmin(vabs(change[r]), vabs(b->step.v[r])) : vabs(b->step.v[r]);
-            if (k < INTERVALS || !lasting) worst = vmax(worst, only(lane, error - STATE_ERROR * s->job->accuracy * vabs(b->now.v[r])));
+            const vec error = adopted ? vmin(vabs(change[r]), vabs(b->step.v[r])) : vabs(b->step.v[r]);
+            worst = vmax(worst, error - STATE_ERROR * s->job->accuracy * vabs(b->now.v[r]));
             change[r] = only(lane, change[r] + b->defect[r]);
             defect = vmax(defect, vabs(b->defect[r]));
             size = vmax(size, vabs(change[r]));
         }
+        so_far->cost += only(lane, added);
+        if (k < INTERVALS || !adopted) so_far->worst = vmax(so_far->worst, only(lane, worst));
         /* No control holds an unstable plant in open loop. That is the task of feedback. */
-        made += LANE(defect, k % LANES);
-        const double now = LANE(size, k % LANES), kept = now > MOST_ERROR_GROWTH * made ? MOST_ERROR_GROWTH * made / now : 1;
-        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) change[r] = kept * from_previous_node(change[r], change[r]);
+        so_far->made += LANE(defect, l);
+        const double most = MOST_ERROR_GROWTH * so_far->made;
+        UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) change[r] = from_previous_node(change[r], change[r]);
+        if (LANE(size, l) > most)
+            for (int r = 0; r < N_DIFFERENTIAL; r++) change[r] *= most / LANE(size, l);
     }
-    AT(s, 0, cost) += sum_of_lanes(cost);
-    return largest_lane(worst);
+}
+
+/* Crosses all intervals, and leaves their running cost and the corrections of the nodes. Gives the
+ * largest of these. Where a quantity under a root or a logarithm runs out, only Radau steps pass. */
+static double follow_full_model(solver *s, bool adopted)
+{
+    carried_error so_far;
+    memset(&so_far, 0, sizeof so_far);
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
+        step_record record = {adopted ? (linear_step *)s->pool : NULL, 0};
+        const bool crossed = cross_intervals(s, b, s->mesh_tolerance, &record);
+        if (!crossed && (adopted || !march_from_nodes(s, b, s->mesh_tolerance / MESH_REFINEMENT))) return HUGE_VAL;
+        carry_defects(s, b, &record, &so_far);
+    }
+    AT(s, 0, cost) += sum_of_lanes(so_far.cost);
+    return largest_lane(so_far.worst);
 }
 
 /* Adds the price of the soft rows to the block's cost, and gives the worst violation of the others.
@@ -76,10 +100,11 @@ static void report_no_negative_error(solver *s, const block *b)
         if (NEVER_NEGATIVE[i]) report[i] = only(WHERE(report[i] >= 0.0) | WHERE(corrected[i] < 0.5 * report[i]), report[i]);
 }
 
-/* The error, given the defects and the running cost in the blocks. It changes `now.v`. */
-static double error_from_defects(solver *s, bool adopted)
+/* It changes `now.v`. */
+static double measure_error(solver *s, bool adopted)
 {
-    const double state_error = carry_defects(s, adopted), accuracy = s->job->accuracy;
+    const double state_error = follow_full_model(s, adopted), accuracy = s->job->accuracy;
+    if (!isfinite(state_error)) return HUGE_VAL;
     double violation = 0;
     vec cost = ZERO;
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
@@ -92,7 +117,7 @@ static double error_from_defects(solver *s, bool adopted)
     }
     const double objective = sum_of_lanes(cost);
     const double error = fabs(objective - s->job->info.objective / COST_SCALE) / larger(fabs(objective), LEAST_COST_SIZE);
-    if (!isfinite(error + state_error)) return HUGE_VAL;
+    if (!isfinite(error)) return HUGE_VAL;
     /* The states are not what the error measures, but a solution whose states are far off is no use. */
     const double in_states = accuracy > 0 && state_error > STATE_ERROR * accuracy ? state_error / STATE_ERROR : 0;
     return larger(larger(error, violation), in_states);
@@ -109,6 +134,7 @@ static bool adopt_report(solver *s)
         vec q[N_POINT];
         adopted_values(s->job->blocks[b - s->blocks].report, b->p, q, s->scratch.spill);
         UNROLL for (int c = 0; c < N_VARIABLES; c++) b->now.v[c] = q[ENTRY_OF(c)];
+        UNROLL for (int i = 0; i < N_STATES; i++) b->now.costate[i] = ZERO;
         set_unknowns(&b->ends[0].at, EVERY_LANE, q);
     }
     place_initial_point(s);
@@ -128,7 +154,7 @@ static void remember_inputs(solver *s)
 }
 
 /* Of the solution that the job's report and info hold: this formulation's own, or an adopted one.
- * That one is left as the iterate, on a mesh that fits it. Infinite if the full model cannot follow. */
+ * That one is left as the iterate, without a mesh. Infinite if the full model cannot follow. */
 static double estimate_error(solver *s, bool adopted)
 {
     if (adopted && !adopt_report(s)) return HUGE_VAL;
@@ -144,8 +170,7 @@ static double estimate_error(solver *s, bool adopted)
         }
     }
     remember_inputs(s);
-    const bool crossed = adopted ? adapt_mesh(s) : march_along_mesh(s, s->mesh_tolerance);
-    const double error = crossed ? error_from_defects(s, adopted) : HUGE_VAL;
+    const double error = measure_error(s, adopted);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) memcpy(b->now.v, b->base.v, sizeof b->now.v);
     if (adopted) remember_inputs(s);
     set_smoothing(s, smoothing);

@@ -1,5 +1,5 @@
 /* The full model by Radau steps whose lengths follow their error, in each lane by itself.
- * It serves as the reference that a solution is judged by, and makes a finer mesh.
+ * It makes a mesh that fits a case. Its stages, unlike those of rosenbrock.c, stay clear of poles.
  *
  * The collocation polynomial obeys the model at the stages but not at the start of the step. That
  * defect, passed through the Newton matrix, estimates the local error (as in Hairer and Wanner,
@@ -51,6 +51,22 @@ static void begin_march(solver *s, const block *b, const vec *x, vec clock)
     m->steps_left = MOST_MARCH_STEPS;
 }
 
+INLINE void begin_at_nodes(solver *s, const block *b)
+{
+    vec x[N_MOVING];
+    node_values(b, x);
+    begin_march(s, b, x, b->clock);
+}
+
+/* The factors for the next step after one of the given error, which is of fourth order. */
+INLINE vec ideal_factor(vec error) { return STEP_SAFETY / vsqrt(vsqrt(error + DBL_MIN)); }
+INLINE vec step_growth(vec error) { return vmin(vmax(ideal_factor(error), splat(FIRST_STEP_SHRINKAGE)), splat(MOST_STEP_GROWTH)); }
+
+/* Within a layer the error does not fall with the step, so each cut is deeper than the last. */
+INLINE vec step_cut(vec error, vec shrink) { return vmax(vmin(ideal_factor(error), 2 * shrink), shrink); }
+INLINE vec deeper(vec shrink) { return vmax(shrink * FIRST_STEP_SHRINKAGE, splat(MOST_STEP_SHRINKAGE)); }
+INLINE mask is_shortest(vec h, vec clock) { return WHERE(h <= SHORTEST_STEP * clock + SHORTEST_FIRST_STEP); }
+
 /* The internal variables jump with the inputs, and at a switch in time. */
 static bool restart_internal(solver *s, block *b)
 {
@@ -64,9 +80,8 @@ static bool restart_internal(solver *s, block *b)
 }
 
 typedef struct {
-    vec end, longest;
-    const vec *target; /* About where the differential variables will be at `target_clock`; or NULL. */
-    vec target_clock;
+    vec end;
+    const vec *target; /* About where the differential variables will be when the interval ends; or NULL. */
     double tolerance;
     int room; /* How many steps the block may keep as its mesh; with 0 they are not kept. */
 } march_plan;
@@ -77,14 +92,14 @@ static bool march(solver *s, block *b, march_plan plan)
 {
     march_state *m = &s->scratch.march;
     const newton_settings newton = {MARCH_NEWTON_SHARE * plan.tolerance, MOST_MARCH_NEWTON_STEPS, true, false};
-    vec shrink = splat(FIRST_STEP_SHRINKAGE), wanted = plan.longest;
+    vec shrink = splat(FIRST_STEP_SHRINKAGE), wanted = b->length;
     for (mask open; any(open = WHERE(m->clock < plan.end));) {
         if (m->steps_left-- == 0 || (plan.room > 0 && b->steps == plan.room)) return false;
         mesh_step *step = plan.room > 0 ? step_of(s, b, b->steps) : &s->scratch.step;
         const vec left = plan.end - m->clock;
         const mask is_last = WHERE(wanted * LAST_STEP_STRETCH >= left);
         const vec h = step->length = only(open, choose(is_last, left, vmin(wanted, 0.5 * left)));
-        const vec reach = plan.target ? only(open, h / (plan.target_clock - m->clock)) : ZERO;
+        const vec reach = plan.target ? only(open, h / (b->clock + b->length - m->clock)) : ZERO;
         step->start = m->clock;
         UNROLL for (int r = 0; r < N_MOVING; r++) {
             const vec change = plan.target && r < N_DIFFERENTIAL ? reach * (plan.target[r] - m->x[r]) : ZERO;
@@ -93,20 +108,18 @@ static bool march(solver *s, block *b, march_plan plan)
 
         const mask failed = correct_step(s, b, step, m->x, newton);
         const vec error = choose(failed, splat(HUGE_VAL), local_error(s, b, step, plan.tolerance));
-        const vec factor = STEP_SAFETY / vsqrt(vsqrt(error + DBL_MIN));
-        const mask shortest = WHERE(h <= SHORTEST_STEP * m->clock + SHORTEST_FIRST_STEP);
+        const mask shortest = is_shortest(h, m->clock);
         const mask rejected = open & (failed | (WHERE(error > 1.0) & ~shortest));
         if (any(rejected & shortest)) return false;
         if (any(rejected)) {
-            /* Within a layer the error does not fall with the step, so each cut is deeper than the last. */
-            wanted = choose(rejected, h * vmax(vmin(factor, 2 * shrink), shrink), wanted);
-            shrink = choose(rejected, vmax(shrink * FIRST_STEP_SHRINKAGE, splat(MOST_STEP_SHRINKAGE)), shrink);
+            wanted = choose(rejected, h * step_cut(error, shrink), wanted);
+            shrink = choose(rejected, deeper(shrink), shrink);
             continue;
         }
         UNROLL for (int r = 0; r < N_MOVING; r++) m->x[r] = choose(open, step->stages[LAST_STAGE].w[r], m->x[r]);
         m->cost += only(open, cost_of_step(s, step));
         m->clock = choose(open & is_last, plan.end, m->clock + h);
-        wanted = vmin(h * vmin(vmax(factor, splat(FIRST_STEP_SHRINKAGE)), splat(MOST_STEP_GROWTH)), plan.longest);
+        wanted = h * step_growth(error);
         shrink = splat(FIRST_STEP_SHRINKAGE);
         b->steps += plan.room > 0;
     }
@@ -119,7 +132,7 @@ static bool march_intervals(solver *s, block *b, const vec *target, double toler
     const vec end = b->clock + b->length;
     while (any(WHERE(s->scratch.march.clock < end))) {
         const vec stop = next_switch(s, b, s->scratch.march.clock, end);
-        if (!restart_internal(s, b) || !march(s, b, (march_plan){stop, b->length, target, end, tolerance, room})) return false;
+        if (!restart_internal(s, b) || !march(s, b, (march_plan){stop, target, tolerance, room})) return false;
     }
     return true;
 }
@@ -130,15 +143,14 @@ INLINE void end_march(solver *s, block *b)
     b->cost = s->scratch.march.cost;
 }
 
-/* Makes the mesh anew from the iterate's nodes, and leaves the defects and the running cost. */
+/* Makes the mesh anew from the iterate's nodes. */
 static bool make_mesh(solver *s, double tolerance)
 {
     int used = 0;
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        vec x[N_MOVING], next[N_DIFFERENTIAL];
+        vec next[N_DIFFERENTIAL];
         UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) next[r] = next_state(s, b, r);
-        node_values(b, x);
-        begin_march(s, b, x, b->clock);
+        begin_at_nodes(s, b);
         b->first_step = used;
         b->steps = 0;
         const int room = POOL_STEPS - used;
@@ -146,7 +158,6 @@ static bool make_mesh(solver *s, double tolerance)
             s->out_of_steps = b->steps == room;
             return false;
         }
-        end_march(s, b);
         used += b->steps;
     }
     return true;
@@ -165,22 +176,12 @@ static bool adapt_mesh(solver *s)
     return true;
 }
 
-/* Sets the defects and the running cost by steps at most half as long as those of the mesh. */
-static bool march_along_mesh(solver *s, double tolerance)
+/* Sets the defects and the running cost of a block, and leaves its mesh as it is. */
+static bool march_from_nodes(solver *s, block *b, double tolerance)
 {
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        vec x[N_MOVING];
-        node_values(b, x);
-        begin_march(s, b, x, b->clock);
-        for (int j = 0; j < b->steps; j++) {
-            const mesh_step *step = step_of(s, b, j);
-            const vec end = step->start + step->length;
-            const march_plan plan = {end, 0.5 * step->length, step->stages[LAST_STAGE].w, end, tolerance, 0};
-            s->scratch.march.clock = step->start;
-            if ((N_SWITCHES > 0 && !restart_internal(s, b)) || !march(s, b, plan)) return false;
-        }
-        end_march(s, b);
-    }
+    begin_at_nodes(s, b);
+    if (!march_intervals(s, b, NULL, tolerance, 0)) return false;
+    end_march(s, b);
     return true;
 }
 

@@ -53,7 +53,8 @@ static status solve_formulation(solver *s, solve_kind kind, bool has_answer)
         return name_undefined(s) ? STATUS(NOT_FINITE) : STATUS(NO_CONSISTENT_START);
     }
     if (!is_feedback) activate_rows(s);
-    if (!is_feedback && kind != COLD) follow_switches(s);
+    if (kind == ADOPTED) adapt_mesh(s);
+    if (!is_feedback && (kind == WARM || kind == FEEDBACK)) follow_switches(s);
     const status outcome = is_feedback ? backend_feedback(s) : backend_solve(s, kind == FEEDBACK ? WARM : kind);
     /* Some budgets run out on an iterate that is of no use. */
     const bool finished = outcome == STATUS(OK) || outcome == STATUS(STEP_TAKEN);

@@ -85,6 +85,15 @@ typedef struct {
     int steps_left;
 } march_state;
 
+#if ADAPTIVE
+#define RODAS_STAGES 6
+
+/* The model's linearisation over one step of rosenbrock.c. */
+typedef struct {
+    vec length, cost_gradient[N_MOVING], factors[STEP_LU_NONZEROS];
+} linear_step;
+#endif
+
 /* Shared by all blocks; kept here because it can be too large for a stack. */
 typedef struct {
     vec values[STAGES][N_MOVING + 1], right[N_MOVING * STAGES];
@@ -97,6 +106,12 @@ typedef struct {
 #endif
     vec guards[2][SIZE(N_GUARDS)], from[N_POINT], moved[N_POINT], levels[2][SIZE(N_SWITCHES)];
     march_state march;
+#if ADAPTIVE
+    struct {
+        vec increments[RODAS_STAGES][N_MOVING + 1], drift[N_MOVING + 1];
+        linear_step step;
+    } rodas;
+#endif
     mesh_step step; /* For steps that belong to no mesh. */
     block single;   /* One node in every lane, for work that goes node by node. */
 #if N_RELAXING > 0

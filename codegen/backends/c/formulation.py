@@ -77,7 +77,7 @@ def _context(
         *("../runtime/unroll.h", f"{prefix}tables.h", f"{prefix}kernels.c"),
         *(f"../runtime/{file}" for file in runtime),
         *(f"../{backend}/backend.c", "../runtime/solve.c"),
-        *(["../runtime/estimate.c"] if adaptive else []),
+        *(["../runtime/rosenbrock.c", "../runtime/estimate.c"] if adaptive else []),
     ]
     bounded, internal = (
         names(stages.model.bounds),

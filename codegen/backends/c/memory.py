@@ -76,6 +76,7 @@ def _solver(sizes: dict[str, int], blocks: int) -> int:
     scratch += n["N_SPILLED"] + width * (4 * n["N_POINT"] + 2 * nx + 1 + width)
     scratch += _mesh_step(sizes) + block + n["RELAXATION_NONZEROS"]
     scratch += 2 * (n["N_GUARDS"] + n["N_SWITCHES"]) + 4 * n["N_POINT"] + 4
+    scratch += sizes["ADAPTIVE"] * (8 * (n["N_MOVING"] + 1) + n["STEP_LU_NONZEROS"])
     scratch += _vecs(2 * n["N_MOVING"] * n["N_INTERNAL"]) + 3
 
     nodes, row = sizes["INTERVALS"] + 1, _vecs(nv)
