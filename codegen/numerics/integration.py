@@ -147,12 +147,14 @@ class SpanIntegrator:
         for tolerances in ladder:
             if not sides.any():
                 yield span, tolerances, None
-            if (proven := np.flatnonzero(self._non_negative(span))).size:
-                sizes = span.sizes.copy()
-                sizes[proven] *= _DEPLETED
-                yield span._replace(sizes=sizes), min(tolerances, TIGHT[-1]), sides
+            proven = np.flatnonzero(self._non_negative(span))
             if self._has_roots or sides.any() or not proven.size:
                 yield span, tolerances, sides
+            if proven.size:
+                sizes = span.sizes.copy()
+                sizes[proven] *= _DEPLETED
+                tight = tolerances if tolerances in TIGHT else TIGHT[0]
+                yield span._replace(sizes=sizes), tight, sides
 
     def _attempt(
         self, span: _Span, tolerances: tuple[float, float], sides: Array | None

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.numerics.arrays import Array, column
+from codegen.numerics.graphs import depending_on, operations
 
 _POWERS = {ca.OP_POW, ca.OP_CONSTPOW}
 _QUOTIENTS = {ca.OP_DIV, ca.OP_INV}
@@ -24,12 +25,8 @@ _ALL = -1
 
 def denominators(expressions: ca.SX, unknowns: ca.SX) -> ca.SX:
     """The factors that depend on the unknowns and are divided by. Each changes sign at its pole."""
-    function = ca.Function("quotients", ca.symvar(expressions), [expressions])
-    operations = list(map(function.instruction_id, range(function.n_instructions())))
-    places = [i for i, operation in enumerate(operations) if operation in _QUOTIENTS | _POWERS]
-    nodes = function.instructions_sx() if places else None
     waiting, seen, found = [], set(), []
-    for node in (nodes[i] for i in places if nodes is not None):
+    for node in operations(expressions, _QUOTIENTS | _POWERS):
         if node.op() in _QUOTIENTS:
             waiting.append(node.dep(node.n_dep() - 1))
         elif node.dep(1).is_constant() and float(node.dep(1)) < 0:
@@ -42,10 +39,7 @@ def denominators(expressions: ca.SX, unknowns: ca.SX) -> ca.SX:
                 waiting += [node.dep(i) for i in range(node.n_dep())]
             elif node.op() != ca.OP_EXP:
                 found.append(node)
-    if not found or not unknowns.numel():
-        return column([])
-    moving = ca.which_depends(column(found), unknowns, 1, True)
-    return column(node for node, moves in zip(found, moving, strict=True) if moves)
+    return column(depending_on(found, unknowns))
 
 
 def staying_non_negative(system: ca.Function, candidates: np.ndarray, inputs: Array) -> np.ndarray:
