@@ -29,13 +29,13 @@ void run(const double *x, double *y, int count) {
 """
 
 
-def compare(folder, outputs, points, lanes, **tolerances):
+def compare(folder, outputs, points, lanes, options=("-O1",), **tolerances):
     made = kernel("tested", {"x": X}, {"y": outputs})
     body = render("solver/kernels.c", functions=SimpleNamespace(kernels=[made])).decode()
     (folder / "k.c").write_text(f'#include "simd.h"\n#include "vector_math.h"\n{body}{DRIVER}')
     sizes = {"CODEGEN_LANES": lanes, "OUTPUTS": outputs.numel(), "SPILLED": made.spilled}
     flags = [f"-D{name}={value}" for name, value in sizes.items()]
-    command = ["cc", "-O1", "-shared", "-fPIC", "-w", f"-I{TEMPLATES / 'runtime'}", *flags]
+    command = ["cc", *options, "-shared", "-fPIC", "-w", f"-I{TEMPLATES / 'runtime'}", *flags]
     subprocess.run([*command, "k.c", "-o", "k.so", "-lm"], cwd=folder, check=True)
     found = np.empty((len(points), outputs.numel()))
     pointers = (ctypes.c_void_p(array.ctypes.data) for array in (points, found))
@@ -76,6 +76,37 @@ def test_long_functions_are_cut_into_parts_that_share_values(tmp_path):
         values.append(ca.sin(values[i] - 0.5 * values[j]))
     made = compare(tmp_path, ca.vertcat(*values[::3]), random.normal(size=(8, 2)), 4, atol=1e-12)
     assert len(made.parts) > 2 and made.spilled > 10
+
+
+def random_expression(random, depth):
+    if depth == 0:
+        return [X[0], X[1], X[0], X[1], ca.SX(round(random.uniform(0.1, 3), 1))][random.integers(5)]
+    a, b = (random_expression(random, depth - 1) for _ in range(2))
+    forms = [a + b, a * b, a / b, 1 / a + b, a * a + 0.3 * b, 2 * a / 1.9, ca.sqrt(a) * 0.7 + b]
+    forms += [ca.exp(-a) + b, ca.log(1 + a) + b, (1 + a) ** (1 / (1 + b)), ca.fabs(a - 0.1 * b) + a]
+    return forms[random.integers(len(forms))]
+
+
+@pytest.mark.parametrize("lanes", [1, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_branches_are_those_of_the_model_at_exact_ties(tmp_path, seed, lanes):
+    random = np.random.default_rng(seed)
+    points, outputs = random.uniform(0.2, 3, (4, 2)), []
+    for k in range(60):
+        value = random_expression(random, 3)
+        tie = float(ca.Function("f", [X], [value])(points[k % 4]))
+        gap, ratio = value - tie, value / tie
+        branches = [value < tie, value <= tie, value == tie, ca.sign(gap), ca.if_else(gap, 1, 2)]
+        branches += [ca.floor(ratio), ca.ceil(ratio), ca.fmod(value, tie), ca.copysign(1, gap)]
+        outputs += [*branches[k % 3 :: 3], ca.remainder(value, 2 * tie)]
+    options = ("-O2", "-march=native", "-ffp-contract=fast")
+    compare(tmp_path, ca.vertcat(*outputs), points, lanes, options, rtol=0)
+
+
+def test_only_what_decides_a_branch_gives_up_the_fast_forms():
+    made = kernel("f", {"x": X}, {"y": ca.if_else(X[0] / 1.9 >= 1, ca.exp(X[1] / 1.9), 0)})
+    text = "".join(made.parts[0])
+    assert (text.count(" / "), text.count("vexp("), text.count("each_lane")) == (1, 1, 0)
 
 
 def test_an_operation_without_c_is_refused_by_name():

@@ -17,6 +17,7 @@ class Statement:
     target: str
     form: str
     operands: tuple[str, ...]
+    rounded: bool = False  # Its result must be rounded before any other operation uses it.
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,17 @@ class Value:
 class StraightLineCode:
     def __init__(self) -> None:
         self._statements: list[Statement] = []
-        self._known: dict[tuple[str, ...], str] = {}
+        self._known: dict[tuple[str | bool, ...], str] = {}
 
     def constant(self, value: float) -> Value:
         return self._scaled(value, _ONE)
 
     def apply(self, form: str, *arguments: Value) -> Value:
         return Value(1.0, self._compute(form, *map(self._plain, arguments)))
+
+    def rounded(self, form: str, *arguments: Value) -> Value:
+        """As `apply`, but the compiler may not fuse it with what follows."""
+        return Value(1.0, self._compute(form, *map(self._plain, arguments), rounded=True))
 
     def store(self, target: str, value: Value) -> None:
         self._statements.append(Statement(target, "{0}", (self._plain(value),)))
@@ -84,9 +89,9 @@ class StraightLineCode:
         form = "-{0}" if value.factor == -1 else f"{number(value.factor)} * {{0}}"
         return self._compute(form, value.base)
 
-    def _compute(self, form: str, *operands: str) -> str:
-        key = (form, *operands)
+    def _compute(self, form: str, *operands: str, rounded: bool = False) -> str:
+        key = (form, rounded, *operands)
         if key not in self._known:
             self._known[key] = f"a{len(self._known)}"
-            self._statements.append(Statement(self._known[key], form, operands))
+            self._statements.append(Statement(self._known[key], form, operands, rounded))
         return self._known[key]

@@ -49,6 +49,28 @@ _OPERATIONS = {
         for name in ("atan2", "fmod", "remainder", "copysign", "hypot")
     },
 }
+# The last bit of an operand can change these by a whole step.
+_BRANCHES = {
+    *(ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR, ca.OP_SIGN),
+    *(ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER, ca.OP_COPYSIGN),
+}
+# So what they depend on is computed as CasADi does, operation for operation.
+_EXACT = _OPERATIONS | {
+    ca.OP_ASSIGN: "{0}",
+    ca.OP_ADD: "{0} + {1}",
+    ca.OP_SUB: "{0} - {1}",
+    ca.OP_MUL: "{0} * {1}",
+    ca.OP_DIV: "{0} / {1}",
+    ca.OP_NEG: "-{0}",
+    ca.OP_SQ: "{0} * {0}",
+    ca.OP_TWICE: "{0} + {0}",
+    ca.OP_INV: "1.0 / {0}",
+    ca.OP_EXP: "each_lane(exp, {0})",
+    ca.OP_LOG: "each_lane(log, {0})",
+    ca.OP_POW: "each_lane2(pow, {0}, {1})",
+    ca.OP_CONSTPOW: "each_lane2(pow, {0}, {1})",
+}
+_PRODUCTS = {ca.OP_MUL, ca.OP_SQ}  # A compiler would fuse these with a sum.
 
 
 @dataclass(frozen=True)
@@ -76,15 +98,21 @@ def kernel(name: str, inputs: dict[str, ca.SX], outputs: dict[str, ca.SX]) -> Ke
 def _statements(function: ca.Function, inputs: list[str], outputs: list[str]) -> list[Statement]:
     program = StraightLineCode()
     held: dict[int, Value] = {}  # What each of CasADi's work variables holds.
+    exact = _deciding(function)
     for i in range(function.n_instructions()):
         operation = function.instruction_id(i)
         sources, targets = function.instruction_input(i), function.instruction_output(i)
         if operation == ca.OP_OUTPUT:
             program.store(f"{outputs[targets[0]]}[{targets[1]}]", held[sources[0]])
         elif operation == ca.OP_INPUT:
-            held[targets[0]] = Value(1.0, f"{inputs[sources[0]]}[{sources[1]}]")
+            value = Value(1.0, f"{inputs[sources[0]]}[{sources[1]}]")
+            # Once the kernel is inlined, an input may be a product of its caller's.
+            held[targets[0]] = program.rounded("{0}", value) if i in exact else value
         elif operation == ca.OP_CONST:
             held[targets[0]] = program.constant(function.instruction_constant(i))
+        elif i in exact and operation in _EXACT:
+            emit = program.rounded if operation in _PRODUCTS else program.apply
+            held[targets[0]] = emit(_EXACT[operation], *(held[s] for s in sources))
         elif operation in _ARITHMETIC:
             held[targets[0]] = _ARITHMETIC[operation](program, *(held[s] for s in sources))
         elif operation in _OPERATIONS:
@@ -98,6 +126,24 @@ def _statements(function: ca.Function, inputs: list[str], outputs: list[str]) ->
                 'Express it with elementary functions, or use backend="ipopt".'
             )
     return program.statements()
+
+
+def _deciding(function: ca.Function) -> set[int]:
+    """The instructions whose results a branch depends on."""
+    found: set[int] = set()
+    wanted: set[int] = set()  # The work variables that hold such a result at this point.
+    for i in reversed(range(function.n_instructions())):
+        operation = function.instruction_id(i)
+        if wanted and operation != ca.OP_OUTPUT:
+            targets = function.instruction_output(i)
+            if not wanted.isdisjoint(targets):
+                wanted.difference_update(targets)
+                found.add(i)
+        if operation in _BRANCHES or (i in found and operation not in (ca.OP_INPUT, ca.OP_CONST)):
+            wanted.update(function.instruction_input(i))
+        elif operation == ca.OP_IF_ELSE_ZERO:
+            wanted.add(function.instruction_input(i)[0])
+    return found
 
 
 def _cut(statements: list[Statement]) -> tuple[tuple[tuple[str, ...], ...], int]:
@@ -114,7 +160,8 @@ def _cut(statements: list[Statement]) -> tuple[tuple[tuple[str, ...], ...], int]
         lines, arriving = [], dict(slots)
         for statement in statements[start : start + _PART_LENGTH]:
             operands = [f"spill[{arriving[o]}]" if o in arriving else o for o in statement.operands]
-            declared = "" if "[" in statement.target else "const vec "
+            qualifier = "volatile" if statement.rounded else "const"
+            declared = "" if "[" in statement.target else f"{qualifier} vec "
             lines.append(f"{declared}{statement.target} = {statement.form.format(*operands)};")
             if last_part.get(statement.target, number_) > number_:
                 slots[statement.target] = vacant.pop() if vacant else spilled
