@@ -1,65 +1,120 @@
 """The check that ends each build: does the full model do what the solution says?"""
 
+import logging
 import math
+from dataclasses import dataclass, field, replace
 
+from codegen.model.capping import MOST_AMPLIFICATION
 from codegen.model.model import Model
-from codegen.runtime.replay import replay_model
+from codegen.model.values import USUAL_ACCURACY
+from codegen.runtime.replay import Replay, replay_model
 from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Check, Solver
 from codegen.support.errors import SimulationError, SolveError
+from codegen.transcription.scaling import objective_size
 
-# All are relative to the size of the quantity.
+# All are relative to the size of the quantity. All but the first hold at the usual accuracy, and
+# scale with it.
 RESIDUAL_TOLERANCE = 1e-6
 VIOLATION_TOLERANCE = 1e-3
 STATE_TOLERANCE = 2e-2
 # The paper's rectangle sum is of first order, so it is not expected to agree more closely.
 OBJECTIVE_TOLERANCE = {"accurate": 1e-3, "paper": 2e-2}
 
+_UNSTABLE = (
+    f"the plant is unstable along this solution: errors grow more than {MOST_AMPLIFICATION:,.0f} "
+    "times, so the check limited their growth. Apply these controls in a closed loop"
+)
 
-def check_solver(model: Model, solver: Solver) -> Check:
+
+@dataclass(frozen=True)
+class Verdict:
+    """A check with what it rests on."""
+
+    check: Check
+    replay: Replay | None = None  # The one that was judged.
+    error: float = math.inf  # The largest of the objective and of a hard limit at a node.
+    notes: list[str] = field(default_factory=list)  # Worth knowing, but no faults.
+
+
+def check_solver(model: Model, solver: Solver, accuracy: float = USUAL_ACCURACY) -> Check:
     try:
-        return check_solution(model, solver.solve())
+        return check_solution(model, solver.solve(), accuracy)
     except SolveError as error:
-        return check_solution(model, error.solution)
+        return check_solution(model, error.solution, accuracy)
 
 
-def check_solution(model: Model, solution: Solution) -> Check:
-    def failed(fault: str) -> Check:
-        return Check(solution.status, solution.objective, math.nan, math.nan, math.nan, [fault])
+def check_solution(model: Model, solution: Solution, accuracy: float = USUAL_ACCURACY) -> Check:
+    verdict = judge(model, solution, accuracy)
+    for note in verdict.notes:
+        logging.getLogger("codegen").info("Note: %s", note)
+    return verdict.check
 
+
+def judge(model: Model, solution: Solution, accuracy: float = USUAL_ACCURACY) -> Verdict:
+    """By the replay in open loop, unless that disagrees only because the plant is unstable."""
     if not solution.success:
-        return failed(solution.message.removesuffix("."))
-    try:
-        replayed = replay_model(model, solution)
-    except SimulationError as error:
-        return failed(f"its controls cannot be replayed. {str(error).removesuffix('.')}")
+        return _unjudged(solution, solution.message)
+    verdict = _by_replay(model, solution, accuracy, cap=False)
+    if not verdict.check.passed:
+        second = _by_replay(model, solution, accuracy, cap=True)
+        if second.replay is not None and second.replay.capped:
+            return replace(second, notes=[_UNSTABLE])
+    return verdict
 
-    known, faults = solution.interface, []
-    if not solution.internal_residual <= RESIDUAL_TOLERANCE:
-        faults.append(
-            f"its manifold or integrator equations are off by {solution.internal_residual:.2g}"
-        )
-    size = max(abs(replayed.objective), 1e-3 * known.cost_size)
-    if not abs(solution.objective - replayed.objective) <= OBJECTIVE_TOLERANCE[known.scheme] * size:
+
+def _unjudged(solution: Solution, message: str) -> Verdict:
+    """The message names its own remedy."""
+    faults = [message.removesuffix(".")]
+    return Verdict(Check(solution.status, solution.objective, math.nan, math.nan, math.nan, faults))
+
+
+def _by_replay(model: Model, solution: Solution, accuracy: float, *, cap: bool) -> Verdict:
+    try:
+        replayed = replay_model(model, solution, cap=cap)
+    except SimulationError as error:
+        return _unjudged(solution, f"its controls cannot be replayed. {error}")
+
+    known, faults, factor = solution.interface, [], accuracy / USUAL_ACCURACY
+    size = objective_size(replayed.objective, known.cost_size)
+    errors = [abs(solution.objective - replayed.objective) / size]
+    if not errors[0] <= factor * OBJECTIVE_TOLERANCE[known.scheme]:
         faults.append(
             f"it reports the objective {solution.objective:.7g}, "
             f"but the full model gives {replayed.objective:.7g}"
         )
     for violation, size in zip(replayed.violations, known.limit_sizes, strict=True):
-        if not violation.at_nodes <= VIOLATION_TOLERANCE * size:
+        errors.append(0.0 if violation.soft else violation.at_nodes / size)
+        if not errors[-1] <= factor * VIOLATION_TOLERANCE:
             faults.append(
                 f"on the full model, {violation.name!r} is broken "
                 f"by {violation.at_nodes:.3g} at a node"
             )
     slow = {name: error for name, error in replayed.state_errors.items() if name not in known.fast}
     worst = max(slow, key=slow.__getitem__)
-    if not slow[worst] <= STATE_TOLERANCE:
+    if not slow[worst] <= factor * STATE_TOLERANCE:
         faults.append(f"its {worst!r} is off the full model's by {slow[worst]:.1%} of its size")
-    return Check(
-        solution.status,
-        solution.objective,
-        replayed.objective,
-        replayed.max_violation,
-        replayed.state_error,
-        faults,
-    )
+    if faults:
+        faults[-1] += f" ({_remedy_for_disagreement(model, solution, replayed)})"
+    if not solution.internal_residual <= RESIDUAL_TOLERANCE:
+        faults.append(
+            f"its manifold or integrator equations are off by {solution.internal_residual:.2g} "
+            "(give the states a scale= near their size, or start from a better guess=)"
+        )
+    figures = (replayed.objective, replayed.max_violation, replayed.state_error)
+    check = Check(solution.status, solution.objective, *figures, faults)
+    return Verdict(check, replayed, max(errors))
+
+
+def _remedy_for_disagreement(model: Model, solution: Solution, replayed: Replay) -> str:
+    for item in model.algebraics:
+        ours, true = solution[item.name][0], replayed[item.name][0]
+        size = max(abs(solution[item.name]).max(), abs(replayed[item.name]).max())
+        # With nothing reduced, both solve the same equations at the first node.
+        if solution.formulation == "full" and abs(ours - true) > STATE_TOLERANCE * size:
+            return f"{item.name!r} starts on another root: select one with bounds or a guess="
+    if solution.interface.scheme == "paper":
+        return "the paper's scheme is coarse: use the accurate one, or more intervals"
+    if solution.formulation != "full":
+        return "the reduction may not hold here: use the full formulation, or another manifold"
+    return "the steps are too long: use more intervals, or ask for a smaller accuracy"

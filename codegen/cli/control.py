@@ -13,6 +13,7 @@ from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
 from codegen.cli.terminal import duration, number, print_facts, print_json, print_table
+from codegen.cli.violations import violation_facts
 from codegen.model.model import Model, names
 from codegen.plots.closed_loop import plot_closed_loop
 from codegen.studies.closed_loop import MAX_STEPS, ClosedLoop, closed_loop
@@ -146,13 +147,9 @@ def _results(loop: ClosedLoop) -> dict[str, object]:
 
 
 def _facts(loop: ClosedLoop) -> dict[str, str]:
-    violation = number(loop.max_violation, 3)
-    if loop.max_violation > 0:
-        worst = max(loop.violations, key=lambda one: one.amount)
-        violation += f" ({worst.name} at t = {worst.time:.4g})"
     return {
         "steps": f"{len(loop.statuses)}, one every {loop.t[1]:.6g}",
         "statuses": ", ".join(f"{n} {status}" for status, n in Counter(loop.statuses).items()),
         "closed-loop cost": number(loop.objective),
-        "worst violation": violation,
+        **violation_facts(loop.violations),
     }

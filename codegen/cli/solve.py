@@ -2,25 +2,23 @@
 
 import contextlib
 import logging
-import math
 import sys
 from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
 
-from codegen.builder.check import check_solution
+from codegen.builder.check import Verdict, judge
 from codegen.cli import options as opt
 from codegen.cli.files import write_plot, write_series
 from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
 from codegen.cli.terminal import duration, number, print_facts, print_json
+from codegen.cli.violations import violation_facts
 from codegen.model.model import Model, names
 from codegen.plots.solution import plot_solution
-from codegen.runtime.replay import replay_model
 from codegen.runtime.solution import Solution
-from codegen.runtime.solver import Check
 from codegen.support.errors import SolveError
 
 _MOST_JUMPS_SHOWN = 6
@@ -47,30 +45,31 @@ def command(
             solution = solver.solve(settings.initial, settings.parameters, trace=trace)
     except SolveError as error:
         solution, failure = error.solution, error
-    check = check_solution(model, solution)
+    verdict = judge(model, solution)
+    check, replayed = verdict.check, verdict.replay
 
     if json:
         results = solution.summary() | asdict(check) | {"passed": check.passed}
+        violations = [] if replayed is None else replayed.violations
+        results |= {"violations": [*map(asdict, violations)], "notes": verdict.notes}
         trajectory = {"jump": solution.jump, "t": solution.t, "values": solution.columns}
         log = {"trace": [asdict(row) for row in solution.trace]} if trace else {}
         print_json(solver_facts(solver) | results | trajectory | log)
     else:
         heading = {"problem": model.name, "solver": solver_title(solver)}
-        print_facts(heading | _facts(model, solution, check))
+        print_facts(heading | _facts(model, solution, verdict))
     if failure:
         raise failure
     if csv:
         write_series(csv, solution)
-    if plot and not math.isnan(check.replayed_objective):
-        write_plot(plot, plot_solution(solution, replay_model(model, solution)))
+    if plot and replayed is not None:
+        write_plot(plot, plot_solution(solution, replayed))
     if not check.passed:
-        remedy = "more --intervals" if solver.formulation == "full" else "--formulation full"
-        raise CheckFailedError(
-            f"The solution failed its check: {'; '.join(check.faults)}. Try {remedy}."
-        )
+        raise CheckFailedError(f"The solution failed its check: {'; '.join(check.faults)}.")
 
 
-def _facts(model: Model, solution: Solution, check: Check) -> dict[str, str]:
+def _facts(model: Model, solution: Solution, verdict: Verdict) -> dict[str, str]:
+    check = verdict.check
     facts = {
         "status": solution.status,
         "objective": number(solution.objective),
@@ -80,10 +79,8 @@ def _facts(model: Model, solution: Solution, check: Check) -> dict[str, str]:
     }
     if not solution.success:
         return facts
-    facts["worst violation"] = number(check.max_violation, 3)
-    if check.max_violation > 0:
-        worst = max(replay_model(model, solution).violations, key=lambda one: one.amount)
-        facts["worst violation"] += f" ({worst.name} at t = {worst.time:.4g})"
+    if verdict.replay is not None:
+        facts |= violation_facts(verdict.replay.violations)
     facts["state error"] = number(check.state_error, 3)
     if free := names(model.free):
         facts["free parameters"] = ", ".join(f"{n} = {solution[n][0]:.7g}" for n in free)
@@ -92,4 +89,5 @@ def _facts(model: Model, solution: Solution, check: Check) -> dict[str, str]:
         moves = [f"{name} {move:+.3g}" for name, move in largest[:_MOST_JUMPS_SHOWN]]
         more = ", ..." if len(largest) > len(moves) else ""
         facts["jump onto manifold"] = ", ".join(moves) + more or "none"
-    return facts | {"check": "passed" if check.passed else "failed"}
+    facts["check"] = "passed" if check.passed else "failed"
+    return facts | ({"note": "; ".join(verdict.notes)} if verdict.notes else {})

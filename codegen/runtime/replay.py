@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from codegen.model.capping import capped_run
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Constraint, Model, names
 from codegen.model.problem import Problem
@@ -25,6 +26,11 @@ class Violation:
     amount: float  # Anywhere, between the nodes too.
     time: float
     at_nodes: float
+    soft: bool = False  # A soft constraint may be broken, at the price of its penalty.
+
+
+def worst_hard(violations: list[Violation]) -> float:
+    return max((violation.amount for violation in violations if not violation.soft), default=0.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +50,7 @@ class Replay(Series):
     state_errors: dict[str, float] = field(repr=False)  # Relative to each state's size.
     violations: list[Violation] = field(repr=False)  # One for each of the model's limits.
     path: Trajectory = field(repr=False)  # All samples.
+    capped: bool = field(default=False, repr=False)  # Only in the check of an unstable plant.
 
 
 def replay(problem: Problem, solution: Solution) -> Replay:
@@ -73,7 +80,8 @@ def replay(problem: Problem, solution: Solution) -> Replay:
     return replay_model(problem.freeze(solution.interface.intervals), solution)
 
 
-def replay_model(model: Model, solution: Solution) -> Replay:
+def replay_model(model: Model, solution: Solution, *, cap: bool = False) -> Replay:
+    """With `cap`, the deviation from the solution is limited as in `capped_run`."""
     known, request = solution.interface, solution.request
     groups = (model.states, model.controls, model.parameters)
     if [names(group) for group in groups] != [known.states, known.controls, known.parameters]:
@@ -90,7 +98,17 @@ def replay_model(model: Model, solution: Solution) -> Replay:
     initial[list(request.initial)] = list(request.initial.values())
 
     integrator = Integrator(model, FRACTIONS)
-    path = integrator.run(solution.t, initial, controls, parameters, free)
+    run = (solution.t, initial, controls, parameters, free)
+    if cap:
+        path, capped = capped_run(
+            integrator,
+            *run,
+            nodes=np.array([solution[name] for name in known.states]),
+            sizes=np.array(known.state_sizes),
+            counted=np.array([name not in known.fast for name in known.states]),
+        )
+    else:
+        path, capped = integrator.run(*run), False
     nodes = node_samples(integrator, path, parameters)
     limits = list(model.limits)
     for name, (lower, upper) in ((known.limits[i], pair) for i, pair in request.bounds.items()):
@@ -108,11 +126,12 @@ def replay_model(model: Model, solution: Solution) -> Replay:
         solution.t,
         columns | dict(zip(known.controls, controls, strict=True)),
         objective=float(path.cost[-1]) + final + penalties + move_cost(model, controls, previous),
-        max_violation=max((violation.amount for violation in violations), default=0.0),
+        max_violation=worst_hard(violations),
         state_error=max(errors.values()),
         state_errors=errors,
         violations=violations,
         path=path,
+        capped=capped,
     )
 
 
@@ -127,7 +146,7 @@ def move_cost(model: Model, controls: Array, previous: list[float | None]) -> fl
 def assess_limits(
     model: Model, limits: list[Constraint], path: Trajectory, nodes: Trajectory
 ) -> tuple[list[Violation], float]:
-    """How far each hard limit is broken, and what the soft ones cost."""
+    """How far each limit is broken, and what the soft ones cost."""
     expressions = column(limit.expression for limit in limits)
     along, at_nodes = path.evaluate(model, expressions), nodes.evaluate(model, expressions)
     lengths, violations, penalties = np.diff(nodes.times), [], 0.0
@@ -138,8 +157,7 @@ def assess_limits(
         if limit.penalty:
             paid_in = lengths[held.start - (not mixed) :][: len(held)] if limit.at == "path" else 1
             penalties += limit.penalty * float(np.sum(paid_in * excess))
-            excess = everywhere = 0 * excess
-        elif limit.at == "path":
+        if limit.at == "path":
             first = 0 if limit.window[0] == 0 else held.start
             inside = slice(first * _EACH + 1, (held.stop - (not mixed)) * _EACH)
             times = np.append(times, path.times[inside])
@@ -147,7 +165,11 @@ def assess_limits(
         worst = int(np.argmax(everywhere))
         violations.append(
             Violation(
-                limit.name, float(everywhere[worst]), float(times[worst]), float(excess.max())
+                limit.name,
+                float(everywhere[worst]),
+                float(times[worst]),
+                float(excess.max()),
+                bool(limit.penalty),
             )
         )
     return violations, penalties

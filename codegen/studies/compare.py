@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from codegen.backends.registry import REFERENCE_BACKEND
-from codegen.builder.check import VIOLATION_TOLERANCE, check_solution
+from codegen.builder.check import VIOLATION_TOLERANCE, judge
 from codegen.builder.options import Options
 from codegen.model.model import Model
-from codegen.runtime.replay import Replay, replay_model
+from codegen.runtime.replay import Replay
 from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Solver
-from codegen.support.errors import CodegenError, InputError, SimulationError, SolveError, ToolError
+from codegen.support.errors import CodegenError, InputError, SolveError, ToolError
+from codegen.transcription.scaling import objective_size
 
 LOSS_TOLERANCE = 1e-3  # Of the full optimum.
 _TIMING_SECONDS = 0.3
@@ -132,13 +133,10 @@ def _entry(
         solution = solver.solve(**settings)
     except SolveError as error:
         solution = error.solution
-    faults = check_solution(model, solution).faults
-    entry = replace(blank, solution=solution, remarks=faults)
-    if not solution.success:
-        return entry
-    try:
-        replay = replay_model(model, solution)
-    except SimulationError:
+    judged = judge(model, solution)
+    faults, replay = judged.check.faults, judged.replay
+    entry = replace(blank, solution=solution, remarks=[*faults, *judged.notes])
+    if replay is None:
         return entry
     seconds = median_time(
         lambda: solver.solve(**settings).solve_time, solution.solve_time, _TIMING_SECONDS
@@ -159,7 +157,7 @@ def _judged(entry: Entry, reference: Entry | None) -> Entry:
     faults, notes, violations = [], [], entry.replay.violations
     if best is not None:
         loss = entry.replay.objective - best.objective
-        relative = loss / max(abs(best.objective), 1e-3 * known.cost_size)
+        relative = loss / objective_size(best.objective, known.cost_size)
         entry = replace(entry, loss=loss, relative_loss=relative)
         if relative > LOSS_TOLERANCE:
             faults.append(f"its controls cost {100 * relative:.2g}% more than the full optimum")
@@ -167,7 +165,7 @@ def _judged(entry: Entry, reference: Entry | None) -> Entry:
             notes.append(f"still, its controls lose only {100 * relative:.2g}% to the full optimum")
     for i, (broken, size) in enumerate(zip(violations, known.limit_sizes, strict=True)):
         allowed = VIOLATION_TOLERANCE * size
-        if broken.at_nodes <= allowed < broken.amount:
+        if not broken.soft and broken.at_nodes <= allowed < broken.amount:
             text = (
                 f"on the full model, {broken.name!r} is broken by {broken.amount:.3g} between "
                 f"nodes, at t = {broken.time:.3g}"

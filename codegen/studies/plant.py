@@ -10,7 +10,7 @@ from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model, names
 from codegen.model.profiles import Profile
 from codegen.numerics.arrays import Array, column
-from codegen.runtime.replay import FRACTIONS, assess_limits, move_cost, node_samples
+from codegen.runtime.replay import FRACTIONS, assess_limits, move_cost, node_samples, worst_hard
 
 _NO_FREE = np.empty(0)
 
@@ -81,7 +81,7 @@ class Plant:
             + final
             + penalties
             + move_cost(model, controls, before),
-            "max_violation": max((violation.amount for violation in violations), default=0.0),
+            "max_violation": worst_hard(violations),
             "violations": violations,
             "path": path,
         }

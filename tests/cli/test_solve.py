@@ -75,3 +75,21 @@ def test_bench_times_the_problem_as_set_and_states_the_machine(cli):
     text = cli("bench", "enzyme", "--repeats", 5).out
     assert all(found[key] and found[key] in text for key in ("cpu", "compiler", "flags"))
     assert "-O3" in found["flags"]
+
+
+SOFT = """import codegen
+problem = codegen.Problem("soft", horizon=2, intervals=10)
+x, u = problem.state("x", 1.4), problem.control("u", 0, 2)
+problem.ode(x, u - x)
+problem.subject_to(x <= 1, penalty=100, name="cap")
+problem.minimize(running=(x - 2) ** 2)
+"""
+
+
+@pytest.mark.parametrize("command", ["solve", "control"])
+def test_broken_soft_limits_are_shown(cli, command):
+    Path("soft.py").write_text(SOFT)
+    code, out, _ = cli(command, "soft.py", "--backend", "ipopt", "--formulation", "full")
+    facts = {line[:16].strip(): line for line in out.splitlines()}
+    assert code == 0 and "0.4 (cap at t = " in facts["soft violations"]
+    assert "cap" not in facts["worst violation"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.builder.check import check_solution
+from codegen.builder.check import check_solution, judge
 from codegen.problems.cstr import problem as cstr
 
 
@@ -56,3 +56,49 @@ def test_a_poor_reduction_warns_when_it_is_built():
 def test_a_solution_of_another_problem_is_refused(thrown):
     with pytest.raises(codegen.CodegenError, match="belongs to the problem 'thrown'"):
         codegen.replay(cstr, thrown[1])
+
+
+def test_the_accuracy_scales_the_tolerances_and_a_fault_names_its_remedy(thrown):
+    model, solution = thrown[0].freeze(), replace(thrown[1], objective=2.01)
+    assert check_solution(model, solution, accuracy=1e-2).passed
+    assert "more intervals" in check_solution(model, solution).faults[0]
+    lifted = replace(solution, formulation="lifted")
+    assert "full formulation" in check_solution(model, lifted).faults[0]
+    assert judge(model, solution).error == pytest.approx(0.005, rel=1e-2)
+
+
+def test_a_sensitive_cost_does_not_excuse_a_wrong_objective(thrown):
+    known = replace(thrown[1].interface, cost_size=4e4)
+    solution = replace(thrown[1], objective=2.01, interface=known)
+    assert not check_solution(thrown[0].freeze(), solution).passed
+
+
+def test_a_soft_limit_is_reported_with_its_amount_and_is_no_fault():
+    problem = codegen.Problem("soft", horizon=2, intervals=10)
+    x, u = problem.state("x", 1.4), problem.control("u", 0, 2)
+    problem.ode(x, u - x)
+    problem.subject_to(x <= 1, penalty=100, name="cap")
+    problem.minimize(running=(x - 2) ** 2)
+    solver = codegen.build(problem, "full", "ipopt")
+    solution = solver.solve()
+    for run in (codegen.replay(problem, solution), codegen.closed_loop(problem, solver, 3)):
+        (cap,) = (violation for violation in run.violations if violation.soft)
+        exact = (0.4, 1.4 * np.exp(-0.2) - 1)
+        assert (cap.amount, cap.at_nodes) == pytest.approx(exact, abs=1e-5)
+        assert run.max_violation < 1e-6
+    assert check_solution(problem.freeze(), solution).passed
+
+
+@pytest.mark.parametrize("cubic", [-1, 1])  # In open loop it settles elsewhere, or blows up.
+def test_an_unstable_plant_is_a_note_and_hides_no_fault(cubic):
+    problem = codegen.Problem("unstable", horizon=6.0, intervals=60)
+    x, u = problem.state("x", 0.01), problem.control("u", -5, 5)
+    problem.ode(x, 5 * x + cubic * x**3 + u)
+    problem.minimize(running=x**2 + u**2, final=10 * x**2)
+    model, solution = problem.freeze(), codegen.build(problem, "full", "ipopt").solve()
+    verdict = judge(model, solution)
+    assert verdict.check.passed and "unstable" in verdict.notes[0]
+    riccati = 1e-4 * (5 + np.sqrt(26))  # Controls that are held cost a little more.
+    assert riccati < verdict.check.replayed_objective < 1.03 * riccati
+    wrong = replace(solution, columns=solution.columns | {"u": 1.01 * solution["u"]})
+    assert not check_solution(model, wrong).passed

@@ -1,0 +1,61 @@
+"""Follows a solution on a plant that may be unstable."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from codegen.model.integration import Integrator, Trajectory
+from codegen.numerics.arrays import Array
+
+# Errors that have grown by more than this say that the plant is unstable, and no longer how good
+# the solution is: the least feedback would remove them.
+MOST_AMPLIFICATION = 1e3
+
+
+class CappedRun(NamedTuple):
+    path: Trajectory
+    capped: bool  # If not, the path is that of `Integrator.run`.
+
+
+def capped_run(
+    integrator: Integrator,
+    breaks: Array,
+    initial: Array,
+    controls: Array,
+    parameters: Array,
+    free: Array,
+    *,
+    nodes: Array,
+    sizes: Array,
+    counted: np.ndarray,
+) -> CappedRun:
+    """As `Integrator.run`, but drawn back towards `nodes`, the states at the breaks.
+
+    A local defect is the distance by which a segment that starts at its node misses the next.
+    The run stays within MOST_AMPLIFICATION times the sum of the local defects so far. A distance
+    is the largest difference in any `counted` state, in units of its size.
+    """
+
+    def segment(k: int, start: Array) -> Trajectory:
+        inputs = (controls[:, k : k + 1], parameters[:, k : k + 1], free)
+        after = pieces[-1] if pieces else None
+        return integrator.run(breaks[k : k + 2], start, *inputs, after=after)
+
+    def distance(state: Array, k: int) -> float:
+        return float((np.abs(state - nodes[:, k]) / sizes)[counted].max(initial=0.0))
+
+    pieces: list[Trajectory] = []
+    state, defects, capped = initial, 0.0, False
+    for k in range(len(breaks) - 1):
+        piece = segment(k, state)
+        local = (segment(k, nodes[:, k]) if k else piece).states[:, -1]
+        defects += distance(local, k + 1)
+        state, cap = piece.states[:, -1], MOST_AMPLIFICATION * defects
+        if (deviation := distance(state, k + 1)) > cap:
+            # The other states have no node to go by, but must stay in step with these.
+            centre = np.where(counted, nodes[:, k + 1], local)
+            state, capped = centre + (state - centre) * (cap / deviation), True
+            piece = replace(piece, states=np.column_stack([piece.states[:, :-1], state]))
+        pieces.append(piece)
+    return CappedRun(Trajectory.joined(pieces), capped)
