@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from benchmarks import closed_loop, robustness, scaling, speed, states
-from benchmarks.suite import SUITE
 from codegen.support.errors import CodegenError, unknown_name
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -48,9 +47,10 @@ def run_control(problems: Problems = None) -> None:
 def run_robustness(
     problems: Problems = None,
     cases: Annotated[int, typer.Option(min=1, help="For each problem.")] = robustness.CASES,
+    ipopt: Annotated[bool, typer.Option(help="Without it, only our side runs.")] = True,
 ) -> None:
-    """The embedded solver against IPOPT on random initial states and parameters."""
-    robustness.run(_chosen(problems, SUITE), cases)
+    """The default and the full solver against IPOPT on random initial states and parameters."""
+    robustness.run(_chosen(problems, robustness.PROBLEMS), cases, ipopt)
 
 
 @app.command("scaling")

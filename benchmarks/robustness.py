@@ -1,141 +1,216 @@
-"""The embedded solver against IPOPT on the same formulation, over seeded random cases."""
+"""The default solver and the full one against IPOPT on the full model, over seeded cases."""
 
+import json
 import math
+import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import astuple, dataclass
+from fnmatch import fnmatchcase
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 import codegen
 from benchmarks import report
+from benchmarks.peers.native import cache_file
+from benchmarks.plants import PLANTS
 from benchmarks.suite import SUITE
-from benchmarks.suite.case import Arguments
+from benchmarks.suite.case import Arguments, Sampler
+from benchmarks.suite.networks import network
 from codegen.backends.ipopt.backend import IpoptProgram
+from codegen.builder.check import judge
 from codegen.builder.options import Options
 from codegen.builder.pipeline import formulate
 from codegen.model.model import Model
-from codegen.numerics.arrays import column
-from codegen.support.errors import SimulationError
+from codegen.model.values import USUAL_ACCURACY
+from codegen.problems import hydrogen, pollu
 
 CASES = 100
+NETWORKS = 20
 
-_MOST_MISMATCH = 1e-3
+_TOO_LARGE = ("tubular200", "tank_train", "ethane_cracking")  # IPOPT would take hours on each.
+PROBLEMS: dict[str, Callable[[], codegen.Problem]] = {
+    **{name: partial(getattr, case, "problem") for name, case in SUITE.items()},
+    "hydrogen": lambda: hydrogen.problem,
+    "pollu": lambda: pollu.problem,
+    **{name: plant.make for name, plant in PLANTS.items() if name not in _TOO_LARGE},
+    **{f"network_{seed}": partial(network, seed) for seed in range(NETWORKS)},
+}
+
+_SPREAD = 3.0  # The largest factor on a start or a parameter.
+# Smaller factors, by pattern of names, where three would leave what the model describes.
+_NARROW = {
+    "acados_cstr": {"T*": 1.02, "F0": 1.15},  # The outflow has to be able to match the inflow.
+    "industrial_poly": {"T*": 1.003, "dH": 1.3, "k0": 1.3},  # It must stay within 2 K.
+    "mma": {"T*": 1.02},
+    "ph_kinetic": {"sp": 1.2},  # A pH.
+    "adm1_dae": dict.fromkeys(("cat", "an", "IC", "IN"), 1.2),  # Their balance sets the pH.
+}
+_FRACTIONS = {"acados_cstr": "c_ref", "distill": "x*"}  # Their odds are varied.
+# Its start is all zeros and it has no parameter: so some conversion, and 2 % of the temperature.
+_RANGES = {"tubular": {"c": (0.0, 0.3), "T": (-0.02, 0.02)}}
+
+_MOST_ERROR = 2 * USUAL_ACCURACY
 _WORSE = 1e-4
 _COLUMNS = (
     "Solved by IPOPT",
     "By both",
     "By ours only",
+    "Inaccurate",
     "Worse optimum",
     "Better optimum",
-    "Replay off for both",
-    "False successes",
+    "False ok",
 )
-IPOPT, BOTH, OURS_ONLY, WORSE, BETTER, BOTH_OFF, FALSE = _COLUMNS
-MISSED = "Solved by IPOPT only"
+IPOPT, BOTH, OURS_ONLY, INACCURATE, WORSE, BETTER, FALSE = _COLUMNS
+MISSED, NEITHER = "Solved by IPOPT only", "Not solved"
 
 
 @dataclass(frozen=True)
-class Success:
-    objective: float
-    mismatch: float  # Between what the solver reports and what the full model does.
+class Outcome:
+    status: str
+    objective: float = math.nan  # On replay.
+    error: float = math.inf  # Between what the solver reports and what the full model does.
+
+    @property
+    def holds(self) -> bool:
+        return self.status == "ok" and self.error <= _MOST_ERROR
 
 
-def run(names: Sequence[str], cases: int) -> None:
+class Row(NamedTuple):
+    solver: str
+    seeds: Mapping[str, list[int]]  # Of each column.
+    errors: list[str]  # What could not be built. That counts as solving nothing.
+
+
+def run(names: Sequence[str], cases: int, ipopt: bool = True) -> None:
     report.section(
         "Robustness",
-        f"{cases} seeded cases for each problem, from cold starts. IPOPT has every "
-        "integrator stage as a variable. Optima differ if their "
-        f"objectives do by {_WORSE:g} of their size. A success is false if, replayed on the full "
-        f"model, its objective is off or a constraint is broken at a node by {_MOST_MISMATCH:g} of "
-        "its size. Where IPOPT's answer is off by half as much or more, the grid or the reduction "
-        "is the cause, and the case counts as off for both.",
+        f"{cases} seeded cases for each problem, from cold starts. IPOPT solves the full model, "
+        "with every integrator stage as a variable. A case is solved if the answer holds on "
+        "replay: its objective, and each constraint at the nodes, is right to "
+        f"{_MOST_ERROR:g} of its size, judged as in the build's check. Any other `ok` of ours is "
+        f"false. Optima differ if their replayed objectives do by {_WORSE:g} of their size."
+        + ("" if ipopt else " IPOPT was not run."),
     )
-    runs = [
-        (name, formulation)
-        for name in names
-        for formulation in ("lifted", "full")
-        if formulation == "full" or any(s.fast for s in SUITE[name].problem.freeze().states)
-    ]
-    rows: list[list[object]] = []
-    notes, totals = [], dict.fromkeys(_COLUMNS, 0)
+    table: list[list[object]] = []
+    notes, totals = [], {kind: dict.fromkeys(_COLUMNS, 0) for kind in ("default", "full")}
     with ProcessPoolExecutor() as pool:  # Nothing here is timed.
-        outcomes = list(pool.map(partial(_compare, cases=cases), *zip(*runs, strict=True)))
-    for (name, formulation), (seeds, errors) in zip(runs, outcomes, strict=True):
-        counts = {label: len(seeds[label]) for label in _COLUMNS}
-        totals = {label: totals[label] + counts[label] for label in _COLUMNS}
-        rows.append([name, formulation, _share(counts), *counts.values()])
-        errors += [
-            f"{kind.lower()}, seeds {seeds[kind]}" for kind in (MISSED, FALSE) if seeds[kind]
-        ]
-        notes += [f"- {name}, {formulation}: {error}" for error in errors]
-    rows.append(["All", "", _share(totals), *totals.values()])
-    report.table(["Problem", "Formulation", "Share of IPOPT's", *_COLUMNS], rows)
+        results = list(pool.map(partial(compare, cases=cases, ipopt=ipopt), names))
+    for name, rows in zip(names, results, strict=True):
+        for total, (solver, seeds, errors) in zip(totals.values(), rows, strict=True):
+            counts = {label: len(seeds[label]) for label in _COLUMNS}
+            total.update({label: total[label] + counts[label] for label in _COLUMNS})
+            table.append([name, solver, _share(counts), *counts.values()])
+            listed = (MISSED if ipopt else NEITHER, FALSE, WORSE)
+            found = [f"{kind.lower()}, seeds {seeds[kind]}" for kind in listed if seeds[kind]]
+            notes += [f"- {name}, {solver}: {text}" for text in errors + found]
+    table += [["All", kind, _share(total), *total.values()] for kind, total in totals.items()]
+    report.table(["Problem", "Solver", "Share of IPOPT's", *_COLUMNS], table)
     print(*notes, sep="\n", end="\n\n")
 
 
-def classify(ours: Success | None, ipopt: Success | None) -> list[str]:
+def classify(ours: Outcome, ipopt: Outcome) -> list[str]:
     """The columns in which one case counts."""
-    if ours is None:
-        return [IPOPT, MISSED] if ipopt else []
-    labels = [IPOPT, BOTH] if ipopt else [OURS_ONLY]
-    if ipopt and not math.isclose(ours.objective, ipopt.objective, rel_tol=_WORSE):
+    if ipopt.holds:
+        labels = [IPOPT, BOTH if ours.holds else MISSED]
+    else:
+        labels = [OURS_ONLY if ours.holds else NEITHER]
+    if BOTH in labels and not math.isclose(ours.objective, ipopt.objective, rel_tol=_WORSE):
         labels.append(WORSE if ours.objective > ipopt.objective else BETTER)
-    if not ours.mismatch <= _MOST_MISMATCH:
-        labels.append(BOTH_OFF if ipopt and ours.mismatch <= 2 * ipopt.mismatch else FALSE)
+    if ours.status == "inaccurate":
+        labels.append(INACCURATE)
+    if ours.status == "ok" and not ours.holds:
+        labels.append(FALSE)
     return labels
 
 
-def _compare(name: str, formulation: str, cases: int) -> tuple[dict[str, list[int]], list[str]]:
-    """The seeds of each column, and what could not be built. That counts as solving nothing."""
-    report.progress(f"{name}: {formulation}")
-    problem, sampler = SUITE[name]
-    seeds, model, errors = defaultdict(list), problem.freeze(), []
-    try:
-        solver = codegen.build(problem, formulation=formulation, backend="embedded")
-    except codegen.CodegenError as error:
-        solver = None
-        errors.append(f"no embedded solver. {error}")
-    stages, interface = formulate(model, Options(formulation=formulation, backend="ipopt"))
-    reference = codegen.Solver(interface, IpoptProgram(stages, nested=False))
-    for seed in range(cases):
-        ours = _judge(problem, model, _solve(solver, sampler(seed)))
-        theirs = _solve(reference, sampler(seed))
-        if theirs and not (ours and not ours.mismatch <= _MOST_MISMATCH):
-            ipopt: Success | None = Success(theirs.objective, math.nan)  # Its replay is not needed.
+def compare(name: str, cases: int, ipopt: bool = True) -> list[Row]:
+    """The rows of the default solver and of the full one."""
+    report.progress(name)
+    problem = PROBLEMS[name]()
+    model = problem.freeze()
+    drawn = [draw(name, model, seed) for seed in range(cases)]
+    theirs = _ipopt_outcomes(model, drawn) if ipopt else [Outcome("skipped")] * cases
+
+    def row(formulation: str | None) -> Row:
+        title, errors, seeds = formulation or "default", [], defaultdict(list)
+        try:
+            with warnings.catch_warnings(action="ignore", category=codegen.CheckWarning):
+                solver = codegen.build(problem, formulation)
+        except codegen.CodegenError as error:
+            errors.append(f"no solver. {error}")
+            ours = [Outcome("not built")] * cases
         else:
-            ipopt = _judge(problem, model, theirs)
-        for label in classify(ours, ipopt):
-            seeds[label].append(seed)
-    return seeds, errors
+            title = formulation or f"default ({solver.formulation})"
+            ours = [_outcome(model, solver, arguments) for arguments in drawn]
+        for seed, pair in enumerate(zip(ours, theirs, strict=True)):
+            for label in classify(*pair):
+                seeds[label].append(seed)
+        return Row(title, seeds, errors)
+
+    default = row(None)
+    same = default.solver == "default (full)"
+    return [default, default._replace(solver="full") if same else row("full")]
 
 
-def _solve(solver: codegen.Solver | None, arguments: Arguments) -> codegen.Solution | None:
+def draw(name: str, model: Model, seed: int) -> Arguments:
+    """The suite has ranges of its own. Elsewhere each default is varied, within its bounds."""
+    if name in SUITE:
+        return SUITE[name].sampler(seed)
+    if name in _RANGES:
+        return Sampler({state.name: _RANGES[name][state.name[0]] for state in model.states})(seed)
+    generator = np.random.default_rng(seed)
+
+    def varied(label: str, value: float, lower: float = 0.0, upper: float = math.inf) -> float:
+        narrow = (most for key, most in _NARROW.get(name, {}).items() if fnmatchcase(label, key))
+        high = next(narrow, _SPREAD)
+        low = 1 / high
+        if value > 0:
+            low, high = max(low, lower / value), min(high, upper / value)
+        factor = math.exp(generator.uniform(math.log(low), math.log(high)))
+        fraction = fnmatchcase(label, _FRACTIONS.get(name, ""))
+        return value * factor / (1 + value * (factor - 1) if fraction else 1)
+
+    defaults = model.parameter_table()[:, 0]
+    starts = model.initial_state(defaults, np.array([item.start for item in model.free]))
+    states = zip(model.states, starts.tolist(), strict=True)
+    parameters = zip(model.parameters, defaults.tolist(), strict=True)
+    return {
+        "initial": {s.name: varied(s.name, value, s.lower, s.upper) for s, value in states},
+        "parameters": {item.name: varied(item.name, value) for item, value in parameters},
+    }
+
+
+def _ipopt_outcomes(model: Model, drawn: list[Arguments]) -> list[Outcome]:
+    """They are slow and do not depend on our solvers, so they are kept on disk."""
+
+    @cache
+    def solver() -> codegen.Solver:
+        stages, interface = formulate(model, Options(formulation="full", backend="ipopt"))
+        return codegen.Solver(interface, IpoptProgram(stages, nested=False))
+
+    def outcome(arguments: Arguments) -> Outcome:
+        file = cache_file(("robustness", model.fingerprint, arguments), ".json")
+        if not file.exists():
+            unfinished = file.with_suffix(".unfinished")
+            unfinished.write_text(json.dumps(astuple(_outcome(model, solver(), arguments))))
+            unfinished.replace(file)
+        return Outcome(*json.loads(file.read_text()))
+
+    return [outcome(arguments) for arguments in drawn]
+
+
+def _outcome(model: Model, solver: codegen.Solver, arguments: Arguments) -> Outcome:
     try:
-        return solver.solve(arguments["initial"], arguments["parameters"]) if solver else None
-    except codegen.SolveError:
-        return None
+        solution = solver.solve(arguments["initial"], arguments["parameters"])
+    except codegen.SolveError as error:
+        return Outcome(error.status)
+    verdict = judge(model, solution)
+    return Outcome(solution.status, verdict.check.replayed_objective, verdict.error)
 
 
-def _judge(
-    problem: codegen.Problem, model: Model, solution: codegen.Solution | None
-) -> Success | None:
-    if solution is None:
-        return None
-    try:
-        replayed = codegen.replay(problem, solution)
-    except SimulationError:
-        return Success(solution.objective, math.inf)
-    limited = column(limit.expression for limit in model.limits)
-    sizes = np.abs(replayed.path.evaluate(model, limited)).max(axis=1)
-    cost_size = max(abs(replayed.objective), np.abs(replayed.path.cost).max())
-    gaps = [violation.at_nodes for violation in replayed.violations]
-    gaps.append(abs(solution.objective - replayed.objective))
-    relative = [gap / (size or 1.0) for gap, size in zip(gaps, [*sizes, cost_size], strict=True)]
-    return Success(solution.objective, float(np.max(relative)))
-
-
-def _share(counts: dict[str, int]) -> str:
+def _share(counts: Mapping[str, int]) -> str:
     return f"{100 * counts[BOTH] / counts[IPOPT]:.1f} %" if counts[IPOPT] else "-"

@@ -4,7 +4,7 @@ import pytest
 
 import codegen
 from benchmarks import robustness
-from benchmarks.robustness import Success, classify
+from benchmarks.robustness import Outcome, classify
 from benchmarks.suite import SUITE
 
 
@@ -29,15 +29,32 @@ def test_klatt_engell_takes_the_step_stored_in_do_mpc():
 
 
 @pytest.mark.parametrize(
+    "name", [name for name in robustness.PROBLEMS if name not in SUITE and "network" not in name]
+)
+def test_varied_cases_are_seeded_and_start_within_bounds(name):
+    model = robustness.PROBLEMS[name]().freeze()
+    first, again, *others = (robustness.draw(name, model, seed) for seed in (0, *range(20)))
+    assert first == again != others[0]
+    for arguments in others:
+        for state in model.states:
+            upper = 1 if name == "distill" else state.upper
+            assert state.lower <= arguments["initial"][state.name] <= upper
+
+
+FAILED, RIGHT, WRONG = Outcome("not_converged"), Outcome("ok", 1, 0), Outcome("ok", 1, 3e-3)
+
+
+@pytest.mark.parametrize(
     ("ours", "ipopt", "columns"),
     [
-        (None, None, []),
-        (None, Success(1, 0), [robustness.IPOPT, robustness.MISSED]),
-        (Success(1, 0), None, [robustness.OURS_ONLY]),
-        (Success(1, math.nan), None, [robustness.OURS_ONLY, robustness.FALSE]),
-        (Success(-1, 0), Success(-2, 0), [robustness.IPOPT, robustness.BOTH, robustness.WORSE]),
-        (Success(1, 0.1), Success(1, 0), [robustness.IPOPT, robustness.BOTH, robustness.FALSE]),
-        (Success(1, 1), Success(1, 1), [robustness.IPOPT, robustness.BOTH, robustness.BOTH_OFF]),
+        (FAILED, FAILED, [robustness.NEITHER]),
+        (FAILED, RIGHT, [robustness.IPOPT, robustness.MISSED]),
+        (RIGHT, WRONG, [robustness.OURS_ONLY]),
+        (Outcome("ok", 1, math.nan), FAILED, [robustness.NEITHER, robustness.FALSE]),
+        (RIGHT, Outcome("ok", -2, 0), [robustness.IPOPT, robustness.BOTH, robustness.WORSE]),
+        (RIGHT, Outcome("ok", 2, 0), [robustness.IPOPT, robustness.BOTH, robustness.BETTER]),
+        (WRONG, RIGHT, [robustness.IPOPT, robustness.MISSED, robustness.FALSE]),
+        (Outcome("inaccurate"), WRONG, [robustness.NEITHER, robustness.INACCURATE]),
     ],
 )
 def test_cases_are_counted_in_the_right_columns(ours, ipopt, columns):
