@@ -100,7 +100,7 @@ class SpanIntegrator:
         if samples is None or self._passable.all():
             return samples
         sides = self._crossed(span, samples)
-        for i in np.flatnonzero(sides):
+        for i in np.flatnonzero(sides).tolist():
             self._passable[i] = not self._repels(i)
         sides[self._passable] = 0.0
         if not sides.any():
@@ -161,7 +161,8 @@ class SpanIntegrator:
     ) -> Array | None:
         n, careful = self._system.numel_in(0), sides is not None
         scaled, noise = span.point / span.sizes, _UNDERSHOOT * tolerances[1]
-        data = [span.inputs, [span.start, span.stop - span.start], span.sizes, span.window or []]
+        clock = np.array([span.start, span.stop - span.start])
+        data = [span.inputs, clock, span.sizes, np.array(span.window or [])]
         if sides is not None:
             data += [np.where(self._non_negative(span), np.inf, noise), sides]
         confined = sides is not None and bool(sides.any())

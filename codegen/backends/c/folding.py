@@ -31,7 +31,7 @@ class Value:
 class StraightLineCode:
     def __init__(self) -> None:
         self._statements: list[Statement] = []
-        self._known: dict[tuple[str | bool, ...], str] = {}
+        self._known: dict[tuple[object, ...], str] = {}
 
     def constant(self, value: float) -> Value:
         return self._scaled(value, _ONE)
