@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.model.model import Model
-from codegen.numerics.arrays import Array, column
+from codegen.numerics.arrays import Array, Evaluator, column
 from codegen.numerics.newton import find_root
 from codegen.numerics.signs import denominators
 from codegen.support.errors import SimulationError
@@ -29,8 +29,8 @@ class Roots:
         self._variables = model.algebraics
         unknowns = model.arguments[1]
         jacobian = ca.jacobian(model.residual, unknowns)
-        self._system = model.function(model.residual, jacobian)
-        self._poles = model.function(denominators(model.residual, unknowns))
+        self._system = Evaluator(model.function(model.residual, jacobian))
+        self._poles = Evaluator(model.function(denominators(model.residual, unknowns)))
         self._lower = np.array([item.lower for item in self._variables])
         self._upper = np.array([item.upper for item in self._variables])
 
@@ -63,12 +63,11 @@ class Roots:
     def _newton(self, start: Array, z: Array, rest: list[Any]) -> Array | None:
         def system(a: Array) -> tuple[Array, Array]:
             residual, jacobian = self._system(z, a, *rest)
-            return residual.full().ravel(), jacobian.full()
+            return residual.ravel(), jacobian
 
-        def poles(a: Array) -> Array:
-            return self._poles(z, a, *rest).full().ravel()
+        def sides(a: Array) -> Array:
+            return self._poles(z, a, *rest)[0].ravel()
 
-        sides = poles if self._poles.numel_out(0) else None
         root = find_root(system, start, sides=sides)
         if root is None:  # One at zero has no size of its own.
             root = find_root(system, start, np.full(len(start), np.abs(start).max() or 1.0), sides)
@@ -77,8 +76,8 @@ class Roots:
     def _branch(self, point: Point) -> list[float]:
         """Signs that change only across a pole or a fold."""
         with np.errstate(all="ignore"):
-            orientation = np.linalg.slogdet(self._system(*point)[1].full())[0]
-        return [orientation, *np.sign(self._poles(*point).nonzeros())]
+            orientation = np.linalg.slogdet(self._system(*point)[1])[0]
+        return [orientation, *np.sign(self._poles(*point)[0].ravel())]
 
     def _inside(self, root: Array) -> bool:
         lower, upper = self._lower, self._upper

@@ -35,6 +35,33 @@ def evaluate_columns(function: ca.Function, *arguments: Array) -> list[Array]:
     return results
 
 
+class Evaluator:
+    """For many calls at single points, by one thread. CasADi's own call costs ten times as much."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._function = function
+        self._buffer, self._run = function.buffer()
+        self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        patterns = map(function.sparsity_out, range(function.n_out()))
+        self._places = [(p.shape, tuple(np.array(p.get_triplet(), dtype=int))) for p in patterns]
+        attached = ((self._inputs, self._buffer.set_arg), (self._outputs, self._buffer.set_res))
+        for arrays, attach in attached:
+            for i, array in enumerate(arrays):
+                if array.size:
+                    attach(i, array.data)
+
+    def __call__(self, *arguments: Array | float) -> list[Array]:
+        """Each result as a dense matrix."""
+        for array, argument in zip(self._inputs, arguments, strict=True):
+            array[:] = argument
+        self._run()
+        results = [np.zeros(shape) for shape, _ in self._places]
+        for result, (_, places), found in zip(results, self._places, self._outputs, strict=True):
+            result[places] = found
+        return results
+
+
 def pattern_of(sparsity: ca.Sparsity) -> np.ndarray:
     pattern = np.zeros(sparsity.shape, dtype=bool)
     rows, columns = sparsity.get_triplet()

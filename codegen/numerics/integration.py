@@ -9,8 +9,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from codegen.numerics.arrays import Array, column, evaluate_columns
-from codegen.numerics.signs import denominators, staying_non_negative
+from codegen.numerics.arrays import Array, Evaluator, column
+from codegen.numerics.signs import NonNegativity, denominators
 
 # Pairs of (relative, absolute in units of each state's size), tried in turn. The looser pairs
 # serve models whose rounding errors exceed the tighter ones.
@@ -68,11 +68,10 @@ class SpanIntegrator:
     ) -> None:
         self._system, self._fractions, self._tolerances = system, fractions, tolerances
         self._barriers = barriers
-        arguments = system.sx_in()  # A call costs more for each argument than for its arithmetic.
-        self._rate = ca.Function("rate", [column(arguments)], [system(*arguments)[1]])
+        self._values, self._barrier_values = Evaluator(system), Evaluator(barriers)
         self._passable = np.zeros(barriers.numel_out(0), dtype=bool)
         self._solvers: dict[_Method, ca.Function] = {}
-        self._proofs: dict[bytes, np.ndarray] = {}
+        self._signs = NonNegativity(system)
 
     def __call__(
         self,
@@ -88,11 +87,10 @@ class SpanIntegrator:
         A span that ends at a switch or a peak in time has a `window`, the times at which the
         system may be evaluated. Its steps shrink towards both ends, and only its end is given.
         """
+        n = self._system.numel_in(0)
         # A size far below the value only costs steps, and the quadrature's size is known last.
         first = window[0] if window else start
-        rate = abs(float(self._rate([*point[:-1].tolist(), *inputs.tolist(), first]))) * (
-            stop - start
-        )
+        rate = abs(self._values(point[:n], point[n:-1], inputs, first)[1].item()) * (stop - start)
         sizes = np.maximum(sizes, np.abs(point))
         sizes[-1] = max(sizes[-1], rate) if np.isfinite(rate) else sizes[-1]
         span = _Span(point, inputs, start, stop, sizes, window)
@@ -113,12 +111,15 @@ class SpanIntegrator:
     def _crossed(self, span: _Span, samples: Array) -> Array:
         """The sign at the start of each barrier that a sample lies beyond, and else zero."""
         n, points = self._system.numel_in(0), np.column_stack([span.point, samples])
-        times = span.window or span.start + (span.stop - span.start) * np.r_[0, self._fractions]
-        inputs = np.repeat(span.inputs[:, None], len(times), axis=1)
-        values = evaluate_columns(
-            self._barriers, points[:n], points[n:-1], inputs, np.array([times])
-        )[0][:, :, 0]
-        signs = np.sign(values)
+        times = span.window or span.start + (span.stop - span.start) * np.array(
+            [0, *self._fractions]
+        )
+        signs = np.sign(
+            [
+                self._barrier_values(point[:n], point[n:-1], span.inputs, time)[0].ravel()
+                for point, time in zip(points.T, times, strict=True)
+            ]
+        )
         return np.where((signs * signs[0] < 0).any(axis=0) & ~self._passable, signs[0], 0.0)
 
     def _repels(self, index: int) -> bool:
@@ -192,11 +193,7 @@ class SpanIntegrator:
         return bool(self._system.numel_in(1)) or not _ROOTS.isdisjoint(operations)
 
     def _non_negative(self, span: _Span) -> np.ndarray:
-        candidates = span.point[: self._system.numel_in(0)] >= 0
-        key = candidates.tobytes() + np.sign(span.inputs).tobytes()
-        if key not in self._proofs:
-            self._proofs[key] = staying_non_negative(self._system, candidates, span.inputs)
-        return self._proofs[key]
+        return self._signs.proven(span.point[: self._system.numel_in(0)] >= 0, span.inputs)
 
     def _solver(self, method: _Method) -> ca.Function:
         if method not in self._solvers:

@@ -1,5 +1,7 @@
 """What the form of an expression says about signs: its poles, and what stays non-negative."""
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -42,46 +44,61 @@ def denominators(expressions: ca.SX, unknowns: ca.SX) -> ca.SX:
     return column(depending_on(found, unknowns))
 
 
-def staying_non_negative(system: ca.Function, candidates: np.ndarray, inputs: Array) -> np.ndarray:
-    """Which candidates provably cannot fall below zero, if they all start at or above it.
+class NonNegativity:
+    """Proves that states cannot fall below zero. `system` maps (z, a, inputs, t) to z' first.
 
     That holds for a set of states if the rate of each is not negative where that state is zero
-    and the others of the set are not negative. `system` maps (z, a, inputs, t) to z' first.
+    and the others of the set are not negative.
     """
-    count, kept = len(candidates), candidates.copy()
-    while True:
-        # In case i, state i is zero.
-        states = [(~(1 << i), 0 if kept[i] else ~(1 << i)) for i in range(count)]
-        algebraics = [(_ALL, _ALL)] * system.numel_in(1)
-        rates = _propagate(system, [states, algebraics, [*map(_of, inputs)], [(_ALL, _ALL)]])
-        falling = np.array([bool(rates.get(i, (0, 0))[1] >> i & 1) for i in range(count)])
-        if not (kept & falling).any():
-            return kept
-        kept &= ~falling
+
+    def __init__(self, system: ca.Function) -> None:
+        self._system = system
+        self._known: dict[bytes, np.ndarray] = {}
+
+    def proven(self, candidates: np.ndarray, inputs: Array) -> np.ndarray:
+        """Which of the candidates stay at or above zero, if they all start there."""
+        # States that can be negative anyway change sign often, and must not cost a proof each.
+        return self._largest(candidates & self._largest(np.ones_like(candidates), inputs), inputs)
+
+    def _largest(self, states: np.ndarray, inputs: Array) -> np.ndarray:
+        key = states.tobytes() + np.sign(inputs).tobytes()
+        if key not in self._known:
+            falling = states & self._falling(states, inputs) if states.any() else states
+            self._known[key] = self._largest(states & ~falling, inputs) if falling.any() else states
+        return self._known[key]
+
+    def _falling(self, states: np.ndarray, inputs: Array) -> np.ndarray:
+        """Whether each rate can be negative at zero. In case i, state i is the one at zero."""
+        z = [(~(1 << i), 0 if kept else ~(1 << i)) for i, kept in enumerate(states)]
+        unknown = [(_ALL, _ALL)]
+        arguments = [z, unknown * self._system.numel_in(1), [*map(_of, inputs)], unknown]
+        held: dict[int, _Signs] = {}
+        falling, rows = np.zeros_like(states), self._system.sparsity_out(0).row()
+        for i, (operation, sources, targets) in enumerate(self._instructions):
+            if operation == ca.OP_OUTPUT:
+                if targets[0] == 0:
+                    falling[rows[targets[1]]] = held[sources[0]][1] >> rows[targets[1]] & 1
+            elif operation == ca.OP_INPUT:
+                held[targets[0]] = arguments[sources[0]][sources[1]]
+            elif operation == ca.OP_CONST:
+                held[targets[0]] = _of(self._system.instruction_constant(i))
+            else:
+                signs = _operate(operation, held[sources[0]], held[sources[-1]])
+                for target in targets:
+                    held[target] = signs
+        return falling
+
+    @cached_property
+    def _instructions(self) -> list[tuple[int, list[int], list[int]]]:
+        system = self._system
+        return [
+            (system.instruction_id(i), system.instruction_input(i), system.instruction_output(i))
+            for i in range(system.n_instructions())
+        ]
 
 
 def _of(value: float) -> _Signs:
     return (0 if value <= 0 else _ALL, 0 if value >= 0 else _ALL)
-
-
-def _propagate(system: ca.Function, arguments: list[list[_Signs]]) -> dict[int, _Signs]:
-    """The signs of the rows of the first result."""
-    held: dict[int, _Signs] = {}
-    results, rows = {}, system.sparsity_out(0).row()
-    for i in range(system.n_instructions()):
-        operation = system.instruction_id(i)
-        sources, targets = system.instruction_input(i), system.instruction_output(i)
-        if operation == ca.OP_OUTPUT:
-            if targets[0] == 0:
-                results[rows[targets[1]]] = held[sources[0]]
-        elif operation == ca.OP_INPUT:
-            held[targets[0]] = arguments[sources[0]][sources[1]]
-        elif operation == ca.OP_CONST:
-            held[targets[0]] = _of(system.instruction_constant(i))
-        else:
-            signs = _operate(operation, held[sources[0]], held[sources[-1]])
-            held.update(dict.fromkeys(targets, signs))
-    return results
 
 
 def _operate(operation: int, a: _Signs, b: _Signs) -> _Signs:

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 import codegen
 from codegen.model.integration import Integrator
 from codegen.numerics.integration import ROUGH, TIGHT
-from codegen.numerics.signs import staying_non_negative
+from codegen.numerics.signs import NonNegativity
 
 KW = 1e-14
 
@@ -108,7 +108,7 @@ def test_only_states_that_cannot_be_negative_are_proven_so():
     rate = s * b / (1e-3 + s) * ca.exp(x)
     rates = ca.vertcat(feed - rate, rate - b**2, v, -x, x - fed_by_x)
     system = ca.Function("f", [z, ca.SX.sym("a", 0), feed, ca.SX.sym("t")], [rates])
-    proven = [staying_non_negative(system, np.ones(5, bool), np.array([u])) for u in (1, -1)]
+    proven = [NonNegativity(system).proven(np.ones(5, bool), np.array([u])) for u in (1, -1)]
     assert [np.flatnonzero(row).tolist() for row in proven] == [[0, 1], [1]]
 
 
