@@ -24,6 +24,7 @@ from codegen.builder.options import Options
 from codegen.builder.reference import solve_reference
 from codegen.builder.tuning import best_variant
 from codegen.model.model import Model
+from codegen.model.values import USUAL_ACCURACY
 from codegen.runtime.artifact import Artifact, compile_artifact
 from codegen.runtime.interface import Interface
 from codegen.runtime.solver import Check, Solver
@@ -65,7 +66,7 @@ def _make(model: Model, options: Options, folder: Path, from_probe: bool) -> Sol
         return Solver(interface, emitted)
     solver = Solver(interface, compile_sources(emitted, name, interface, options, folder))
     log.info("Checking %s on the full model", name.prefix)
-    solver.check = check_solver(model, solver)
+    solver.check = check_solver(model, solver, max(options.accuracy or 0, USUAL_ACCURACY))
     return solver
 
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,7 @@ class Check:
     state_error: float
     faults: list[str]
     answered_by: str = ""  # The formulation that gave the answer.
+    notes: list[str] = field(default_factory=list)  # Worth knowing, but no faults.
 
     @property
     def passed(self) -> bool:
