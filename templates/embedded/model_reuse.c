@@ -13,6 +13,7 @@ typedef struct {
 static bool linear_model_suffices(const solver *s, const model_reuse *reuse, double distance, double tolerance)
 {
     const backend_memory *e = &s->backend;
+    if (e->applied_regularization > 0) return false; /* Its minimum lies far off, at some bounds. */
     const double remaining = (1 - smaller(e->alpha, e->dual_alpha)) * kkt_residual(s, 0);
     const double second_order = SECOND_ORDER_SHARE * e->alpha * e->dual_alpha * e->second_order;
     const double expected = larger(e->barrier, larger(remaining, second_order));

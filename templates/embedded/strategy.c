@@ -30,6 +30,7 @@ static outcome restore_feasibility(solver *s, double barrier)
     s->elasticity = 1;
     push_inside(s, RESTORATION_MARGIN, N_STATES - N_FREE);
     simulate_closely(s, INTERVALS);
+    adapt_mesh(s);
     outcome result = begin(s, barrier, RESTORATION_MARGIN, true) ? iterate_from(s, how) : STALLED;
     if (result == CONVERGED && ADAPTIVE) {
         adapt_mesh(s);
@@ -72,6 +73,7 @@ static void break_symmetry(solver *s)
     }
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
     simulate_closely(s, SIMULATE_FIRST ? INTERVALS : 1);
+    adapt_mesh(s);
 }
 
 /* From an evaluated point to a minimum. */
@@ -111,6 +113,7 @@ static status solve_cold(solver *s, attempt plan)
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
     (plan.adaptive ? simulate : simulate_closely)(s, plan.simulated ? INTERVALS : 1);
     push_inside(s, plan.adaptive ? COLD_MARGIN : WARM_MARGIN, 0);
+    if (!plan.adaptive) adapt_mesh(s);
     if (!begin(s, CAUTIOUS_START ? ADOPTED_BARRIER : COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
 
     settings how = {.adaptive = plan.adaptive, .most_iterations = plan.most_iterations};

@@ -28,6 +28,7 @@
 
 /* Constraints and residuals. */
 #define BOUND_RELAXATION 1e-9 /* Gives a species that stays at its bound an interior. */
+#define LEEWAY_SHARE 0.1      /* Of the accuracy, which so holds even if the default signs do not. */
 #define NO_BOUND 1e10         /* The iteration gives up long before it could reach such a bound. */
 #define ROUNDING 1e-14        /* Relative: some tens of units in the last place. */
 #define SLACKS_PER_LOG 12     /* A product of this many slacks cannot underflow. */

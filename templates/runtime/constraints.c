@@ -37,6 +37,13 @@ INLINE void subtract_row(const block *b, int r, vec weight, vec *gradient)
         gradient[c] -= ROWS[r].sign * weight * b->general_jacobian[source - N_VARIABLES][c];
 }
 
+/* A bound that the dynamics imply gives way a little. At its own place it would leave
+ * no interior to a species that stays at zero, and would fight the integration error. */
+INLINE double leeway(const solver *s, int r)
+{
+    return ROWS[r].implied && s->job->lower[ROWS[r].owner] <= 0 ? LEEWAY_SHARE * aimed_accuracy(s->job) : 0;
+}
+
 /* Takes over the bounds in force, and marks where each row counts. */
 static void activate_rows(solver *s)
 {
@@ -51,6 +58,7 @@ static void activate_rows(solver *s)
             relaxed |= !row->equality && upper - lower < BOUND_RELAXATION * row->scale;
         }
         if (relaxed) bound -= row->sign * larger(BOUND_RELAXATION, ROUNDING * fabs(bound));
+        bound -= leeway(s, r);
         const bool finite = fabs(bound) < NO_BOUND;
         s->bound[r] = finite ? bound : 0;
         for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {

@@ -69,7 +69,7 @@ static double judge_rows(solver *s, block *b, bool sets_slacks)
     const vec time = times->report[N_REPORTED];
     vec worst = ZERO;
     UNROLL for (int r = 0; r < N_ROWS; r++) {
-        const vec distance = row_distance(s, b, r), broken = ROWS[r].equality ? vabs(distance) : -distance;
+        const vec distance = row_distance(s, b, r) - leeway(s, r), broken = ROWS[r].equality ? vabs(distance) : -distance;
         const vec excess = only(WHERE(b->active[r] != 0.0), choose(WHERE(broken == broken), vmax(broken, ZERO), splat(HUGE_VAL)));
         if (ROWS[r].penalty == 0) {
             worst = vmax(worst, excess);
@@ -128,6 +128,7 @@ static bool adopt_report(solver *s)
 {
     use_normal_mode(s);
     s->warm = false;
+    forget_adaptation(s);
     if (!find_initial_point(s)) return false;
     activate_rows(s);
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
@@ -158,7 +159,6 @@ static void remember_inputs(solver *s)
 static double estimate_error(solver *s, bool adopted)
 {
     if (adopted && !adopt_report(s)) return HUGE_VAL;
-    if (adopted) s->mesh_tolerance = first_mesh_tolerance(s->job);
     const double smoothing = s->smoothing;
     s->cost_size = larger(fabs(s->job->info.objective) / COST_SCALE, LEAST_COST_SIZE);
     set_smoothing(s, 0);
@@ -195,12 +195,13 @@ static status solve_accurately(solver *s, solve_kind kind, bool has_answer)
             break;
         }
         has_answer = true;
+        if (!isfinite(user->info.error)) cause = "the full model cannot be integrated under these controls";
         if (s->out_of_steps) break;
         if (s->adapted) s->mesh_tolerance /= MESH_REFINEMENT;
         if (adapt_mesh(s)) continue;
         cause = "the full model cannot be integrated under these controls";
         break;
     }
-    user->info.culprit = s->out_of_steps ? "there is no room for more integrator steps" : cause;
+    user->info.culprit = s->out_of_steps && isfinite(user->info.error) ? "there is no room for more integrator steps" : cause;
     return STATUS(INACCURATE);
 }

@@ -185,7 +185,7 @@ static bool march_from_nodes(solver *s, block *b, double tolerance)
     return true;
 }
 
-/* Like `simulate`, but with steps of its own, and it leaves a mesh that fits. */
+/* Like `simulate`, but with steps of its own. It leaves the unknowns for `adapt_mesh` to set. */
 static bool simulate_closely(solver *s, int intervals)
 {
     vec moving[N_MOVING];
@@ -204,5 +204,5 @@ static bool simulate_closely(solver *s, int intervals)
         set_next_node(s, k, moving);
     }
     hold_from(s, k, moving);
-    return adapt_mesh(s) && k == intervals;
+    return k == intervals;
 }

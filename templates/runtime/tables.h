@@ -47,6 +47,7 @@ typedef struct {
     int first, last, move_of;
     int owner; /* The user's limit that holds the bound at run time; or -1. */
     bool equality, at_close;
+    bool implied; /* The lower bound of a state that the default dynamics keep from going negative. */
     double sign, bound, scale;
     double penalty; /* Above 0 for a soft limit, */
     int slack;      /* whose violation is this stage variable. */

@@ -6,6 +6,7 @@ import numpy as np
 
 from codegen.backends.c.derivatives import StageFunctions
 from codegen.backends.c.layout import Layout
+from codegen.model.implied import staying_non_negative
 from codegen.model.model import Model
 from codegen.transcription.stages import Limit, StageProblem
 
@@ -21,6 +22,7 @@ class Row:
     source: int
     sign: int
     bound: float
+    implied: bool
 
     @property
     def equality(self) -> bool:
@@ -38,12 +40,18 @@ class Row:
 
 
 def rows(stages: StageProblem) -> list[Row]:
-    found, general = [], stages.n_variables
+    found, general, model = [], stages.n_variables, stages.model
+    kept = {model.states[i].name for i in np.flatnonzero(staying_non_negative(model))}
+    implied = {owner for owner, bound in enumerate(model.bounds) if bound.name in kept}
     for limit in stages.limits:
         source = general if limit.variable is None else limit.variable
         general += limit.variable is None
         sides = [(1, limit.lower)] + ([] if limit.lower == limit.upper else [(-1, limit.upper)])
-        found += [Row(limit, source, sign, bound) for sign, bound in sides if np.isfinite(bound)]
+        found += [
+            Row(limit, source, sign, bound, sign > 0 and limit.owner in implied)
+            for sign, bound in sides
+            if np.isfinite(bound)
+        ]
     return found
 
 

@@ -1,0 +1,26 @@
+"""The lower bounds that the dynamics keep by themselves."""
+
+import casadi as ca
+import numpy as np
+
+from codegen.model.model import Model
+from codegen.numerics.arrays import column
+from codegen.numerics.signs import NonNegativity
+
+
+def staying_non_negative(model: Model) -> np.ndarray:
+    """Which states provably do, with the default signs of the start and the parameters."""
+
+    def sign(lowest: float, highest: float) -> float:
+        return 1.0 if lowest >= 0 else -1.0 if highest <= 0 else np.nan
+
+    z, a, *inputs, t = model.arguments
+    signs = [
+        *(sign(item.lower, item.upper) for item in model.controls),
+        *(sign(item.values.min(), item.values.max()) for item in model.parameters),
+        *(sign(item.lower, item.upper) for item in model.free),
+    ]
+    free = np.array([item.start for item in model.free])
+    initial = model.initial_state(model.parameter_table()[:, 0], free)
+    system = ca.Function("rates", [z, a, column(inputs), t], [model.rhs])
+    return NonNegativity(system).proven(initial >= 0, np.array(signs))
