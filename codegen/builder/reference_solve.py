@@ -5,13 +5,12 @@ The budget counts estimated microseconds, not measured ones, so every machine bu
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from codegen.backends.exchange import Request, Result, Status
 from codegen.backends.ipopt.engine import IpoptEngine
-from codegen.model.implied import staying_non_negative
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model
 from codegen.numerics.integration import FAIR
@@ -32,7 +31,6 @@ _INTERVAL_WORK, _FACTOR_WORK, _OPERATION_WORK, _PAIR_WORK = 60, 3, 3, 0.25
 _NESTING_WORK = 20  # Times as much, with a root finder in every evaluation.
 _FEWEST_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 15, 60, 300
 _FEWEST_INTERVALS, _MOST_INTERVALS = 5, 200
-_CUSHION = 1e-2  # Of a size: as far as IPOPT moves its start inside a bound anyway.
 _SMOOTHING = 1e-3  # Of kinks. IPOPT passes these, and the sizes are the same.
 _WORSE = 1e-3  # Than a probe, beside its objective: more than the rough grid explains.
 
@@ -52,7 +50,7 @@ def optimum(model: Model, known: Reference, budget: Budget) -> Trajectory | None
     """With the sizes of `known`. None unless it is at least as good as the best probe."""
     bar = known.probed_objective + _WORSE * abs(known.probed_objective)
     unfinished = None
-    for stages, nested in _attempts(_cushioned(model, known), known, budget):
+    for stages, nested in _attempts(model, known, budget):
         result = _solve(stages, nested, budget)
         if result is None or not (path := _follow(stages.model, result)):
             continue
@@ -62,19 +60,6 @@ def optimum(model: Model, known: Reference, budget: Budget) -> Trajectory | None
         if reached < known.probed_objective < np.inf:
             unfinished = unfinished or path
     return unfinished
-
-
-def _cushioned(model: Model, known: Reference) -> Model:
-    """What cannot be negative gets a bound a little below zero. Without one IPOPT strays to where
-    the kinetics mean nothing, and one at zero leaves no interior to a species that is absent."""
-    states = zip(model.states, known.sizes, staying_non_negative(model), strict=False)
-    return replace(
-        model,
-        states=tuple(
-            replace(state, lower=-_CUSHION * size) if kept and state.lower <= 0 else state
-            for state, size, kept in states
-        ),
-    )
 
 
 def _attempts(
