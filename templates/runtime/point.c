@@ -104,9 +104,6 @@ static void relax_internal(solver *s, const block *b, point *at)
 static vec correct_internal(solver *s, block *b, point *at, vec *values, double tolerance)
 {
     vec *y = &UNKNOWN(at, w, N_DIFFERENTIAL), *step = &UNKNOWN(at, correction, N_DIFFERENTIAL);
-#if RELAX_FIRST
-    relax_internal(s, b, at);
-#endif
     for (int attempt = 1;; attempt++) {
         UNROLL for (int i = 0; i < N_INTERNAL; i++) at->q[N_DIFFERENTIAL + i] = y[i];
         evaluate_point(s, b, at, values);
@@ -116,11 +113,19 @@ static vec correct_internal(solver *s, block *b, point *at, vec *values, double 
         vec change = ZERO;
         const vec share = guarded_share(s, b, at->q, at->clock, N_DIFFERENTIAL, step, &change);
         const vec length = step_size(ZERO, N_INTERNAL, y, step, tolerance), size = with_guards(length, change, share);
-        if (!any(WHERE(size > tolerance)) || attempt == MOST_NEWTON_STEPS) {
+        const mask open = RELAX_FIRST && attempt == 1 ? ~WHERE(size <= tolerance) : WHERE(size > tolerance);
+        if (!any(open) || attempt == MOST_NEWTON_STEPS) {
             UNROLL for (int i = 0; i < N_INTERNAL; i++) y[i] += step[i];
             b->correction = vmax(b->correction, vmax(length, change * change));
             return only(WHERE(size <= tolerance), sign);
         }
+#if RELAX_FIRST
+        /* Not where the root is at hand: starting afresh each time would leave the same error each time. */
+        if (attempt == 1 && any(~WHERE(size <= RELAXED_NEWTON))) {
+            relax_internal(s, b, at);
+            continue;
+        }
+#endif
         take_damped_step(at, N_DIFFERENTIAL, vmin(share, newton_damping(length)), attempt);
     }
 }
