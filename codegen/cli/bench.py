@@ -13,6 +13,8 @@ from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import (
     CheckFailedError,
+    error_facts,
+    error_lines,
     one_solver,
     solver_facts,
     solver_title,
@@ -46,7 +48,8 @@ def command(
     settings = parse_settings(model, chosen.changes)
     solver = one_solver(model, chosen)
     given: dict[str, Any] = {"initial": settings.initial, "parameters": settings.parameters}
-    check = check_solution(model, solver.solve(**given))
+    solution = solver.solve(**given)
+    check = check_solution(model, solution)
     logging.getLogger("codegen").info("Timing")
     timing = solver.bench(repeats, **given) if repeats else time_solver(solver, _SECONDS, **given)
 
@@ -58,13 +61,15 @@ def command(
         "flags": artifact.flags,
     }
     if json:
-        print_json(solver_facts(solver) | asdict(timing) | {"passed": check.passed} | setting)
+        results = asdict(timing) | error_facts(solution) | {"passed": check.passed}
+        print_json(solver_facts(solver) | results | setting)
     else:
         facts = {
             "problem": f"{model.name}, {model.intervals} intervals",
             "solver": solver_title(solver),
             "status": timing.status,
             "objective": number(timing.objective),
+            **error_lines(solution),
             "iterations": str(timing.iterations),
             "cold solves": str(timing.repeats),
             **{name: duration(getattr(timing, name)) for name in ("median", "p99", "worst")},

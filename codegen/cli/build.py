@@ -14,13 +14,14 @@ from codegen.cli import options as opt
 from codegen.cli.loading import load_problem
 from codegen.cli.parallel import make_solvers
 from codegen.cli.settings import parse_settings
-from codegen.cli.solvers import CheckFailedError, time_solver
-from codegen.cli.terminal import duration, print_json, print_table
+from codegen.cli.solvers import CheckFailedError, error_facts, time_solver
+from codegen.cli.terminal import duration, number, print_json, print_table
 from codegen.model.model import Model
 from codegen.model.validation import check_solvable
 from codegen.runtime.artifact import Timing
+from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Check, Solver
-from codegen.support.errors import InputError, ReductionError
+from codegen.support.errors import InputError, ReductionError, SolveError
 from codegen.toolchain import output
 
 log = logging.getLogger("codegen")
@@ -34,6 +35,7 @@ class Built:
     solver: Solver
     check: Check
     timing: Timing
+    solution: Solution
 
 
 def command(
@@ -112,7 +114,11 @@ def _run(solver: Solver) -> Built:
     if check.passed and not same:
         fault = f"its native program ends as {timing.status} with the objective {objective:.9g}"
         check = replace(check, faults=[fault])
-    return Built(f"{solver.formulation}_{solver.backend}", solver, check, timing)
+    try:
+        solution = solver.solve()
+    except SolveError as error:
+        solution = error.solution
+    return Built(f"{solver.formulation}_{solver.backend}", solver, check, timing, solution)
 
 
 def _entry(one: Built) -> dict[str, Any]:
@@ -123,6 +129,7 @@ def _entry(one: Built) -> dict[str, Any]:
         "manifold": one.solver.interface.manifold,
         "passed": one.check.passed,
         **asdict(one.check),
+        **error_facts(one.solution),
         "iterations": one.timing.iterations,
         "solve_time": one.timing.median,
     }
@@ -136,14 +143,20 @@ def _print(report: dict[str, Any]) -> None:
             "check failed" if entry["status"] == "ok" and entry["faults"] else entry["status"],
             entry["objective"],
             entry["replayed_objective"],
+            number(entry["error"], 2),
             entry["iterations"],
             duration(entry["solve_time"]),
         ]
         for entry in entries
     ]
-    header = ["solver", "status", "objective", "replayed objective", "iterations", "time"]
+    header = ["solver", "status", "objective", "replayed objective", "error estimate"]
+    header += ["iterations", "time"]
     print_table(header, rows, left=(0, 1))
     lines = [f"{e['solver']} failed: {'; '.join(e['faults'])}." for e in entries if e["faults"]]
+    for entry in entries:
+        answering = "{formulation}_{backend}".format(**entry["answered_by"])
+        if answering != entry["solver"]:
+            lines.append(f"{entry['solver']} was corrected: its answer is that of {answering}.")
     lines += report["notes"]
     if report["fastest"]:
         lines.append(f"Fastest solver that passed its check: {report['fastest']}")

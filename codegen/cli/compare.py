@@ -63,12 +63,15 @@ def command(
     ]
     wanted = list(dict.fromkeys(wanted))
     given = {"initial": settings.initial, "parameters": settings.parameters}
-    comparison = compare(model, wanted, make_solvers, given)
+    accuracy = opt.parse_accuracy(chosen.accuracy)
+    comparison = compare(model, wanted, make_solvers, given, accuracy)
 
     rows = [entry.summary() for entry in comparison.entries]
     if json:
         heading = {"problem": model.name, "intervals": model.intervals, "scheme": chosen.scheme}
-        print_json(heading | {"solvers": rows, "findings": comparison.findings()})
+        print_json(
+            heading | {"accuracy": accuracy, "solvers": rows, "findings": comparison.findings()}
+        )
     else:
         _print_report(comparison, rows)
     if csv:
@@ -94,8 +97,8 @@ def _variants(
 
 def _print_report(comparison: Comparison, rows: list[dict[str, Any]]) -> None:
     header = ["solver", "objective", "replayed objective", "loss", "relative loss"]
-    header += ["worst violation", "state error", "time", "verdict"]
-    small = ("loss", "relative_loss", "max_violation", "state_error")
+    header += ["worst violation", "state error", "error estimate", "time", "verdict"]
+    small = ("loss", "relative_loss", "max_violation", "state_error", "error")
     cells = [
         [
             entry.title,

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Annotated
 
+import numpy as np
 from typer import Option
 
 from codegen.cli import options as opt
@@ -87,7 +88,8 @@ def command(
 
     title = solver_title(solver) + ", real-time iteration" * real_time
     if json:
-        print_json(solver_facts(solver) | {"real_time": real_time} | _results(loop))
+        settings = {"real_time": real_time, "accuracy": solver.interface.accuracy}
+        print_json(solver_facts(solver) | settings | _results(loop))
     else:
         print_facts({"problem": model.name, "solver": title} | _facts(loop))
         print()
@@ -98,12 +100,25 @@ def command(
     if plot:
         write_plot(plot, plot_closed_loop(f"{real.name} in closed loop: {title}", real, loop))
     if loop.failures:
-        first = loop.failures[0]
-        raise CheckFailedError(
-            f"{len(loop.failures)} of {len(loop.statuses)} steps failed and applied the last "
-            f"usable plan, first at t = {loop.t[first]:g} as {loop.statuses[first]}. If noise or "
-            "mismatch takes the plant across a constraint, make that soft with penalty=."
+        raise CheckFailedError(_failure(loop))
+
+
+def _failure(loop: ClosedLoop) -> str:
+    first = loop.failures[0]
+    text = (
+        f"{len(loop.failures)} of {len(loop.statuses)} steps failed, first at "
+        f"t = {loop.t[first]:g} as {loop.statuses[first]}."
+    )
+    if loop.statuses[first] == "inaccurate":
+        return (
+            f"{text} Its controls were applied, but its plan is off the full model by "
+            f"{loop.errors[first]:.2g}, which the solver could not correct. Use more --intervals, "
+            "a larger budget, or a larger --accuracy."
         )
+    return (
+        f"{text} It applied the last usable plan. If noise or mismatch takes the plant across a "
+        "constraint, make that soft with penalty=."
+    )
 
 
 def _noise(model: Model, texts: list[str]) -> float | dict[str, float]:
@@ -140,6 +155,7 @@ def _results(loop: ClosedLoop) -> dict[str, object]:
         "failures": loop.failures,
         "statuses": loop.statuses,
         "iterations": loop.iterations,
+        "errors": loop.errors,
         "t": loop.t,
         "values": loop.columns,
     }
@@ -155,4 +171,5 @@ def _facts(loop: ClosedLoop) -> dict[str, str]:
         "statuses": ", ".join(f"{n} {status}" for status, n in Counter(loop.statuses).items()),
         "closed-loop cost": number(loop.objective),
         "worst violation": violation,
+        "worst error estimate": number(float(np.fmax.reduce(loop.errors)), 2),
     }

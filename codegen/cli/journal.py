@@ -27,16 +27,25 @@ def check_journal(path: Path | None) -> Path | None:
 
 
 class Journal:
-    """Rows by their place. `cases` says for each place, in any words, what is solved there."""
+    """Rows by their place. `cases` says for each place, in any words, what is solved there.
 
-    def __init__(self, path: Path | None, header: Sequence[str], cases: Sequence[str]) -> None:
+    Rows that are stored under the words of `earlier` are resumed too.
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        header: Sequence[str],
+        cases: Sequence[str],
+        earlier: Sequence[str] = (),
+    ) -> None:
         self._path, self._header = check_journal(path), csv_bytes([[*header, "key"]])
-        self._tags = [_hash(f"{i} {case}".encode()) for i, case in enumerate(cases)]
+        self._tags = _tags(cases)
         self._stream: BinaryIO | None = None
         self._lines: dict[int, bytes] = {}
         if self._path and self._path.is_file():
             header_line, *lines = _whole_lines(self._path) or [b""]
-            places = {tag: i for i, tag in enumerate(self._tags)}
+            places = {tag: i for tags in (self._tags, _tags(earlier)) for i, tag in enumerate(tags)}
             for line in lines if header_line == self._header else []:
                 if (tag := line[-2 * _DIGITS - 1 : -_DIGITS - 1]) in places:
                     self._lines[places[tag]] = line
@@ -77,6 +86,10 @@ class Journal:
             replace_file(
                 path, b"".join([self._header, *map(self._lines.__getitem__, sorted(self._lines))])
             )
+
+
+def _tags(cases: Sequence[str]) -> list[bytes]:
+    return [_hash(f"{i} {case}".encode()) for i, case in enumerate(cases)]
 
 
 def _hash(data: bytes) -> bytes:

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from codegen.backends.registry import BACKENDS
-from codegen.builder.options import DEFAULT_MANIFOLD, FORMULATIONS, SCHEMES, Options
+from codegen.builder.options import DEFAULT_MANIFOLD, FORMULATIONS, SCHEMES, Options, usual_accuracy
 from codegen.cli.files import check_csv, check_plot
+from codegen.model import values
 from codegen.reduction.methods.table import SOLVER_METHODS
+from codegen.support.errors import InputError
 
 ProblemName = Annotated[
     str,
@@ -37,6 +39,15 @@ Manifold = Annotated[
 Scheme = Annotated[
     str,
     Option("--scheme", metavar="|".join(SCHEMES), help="The discretisation; paper needs ipopt."),
+]
+Accuracy = Annotated[
+    str | None,
+    Option(
+        "--accuracy",
+        metavar="NUMBER|none",
+        help="The relative error on the full model that a solve may have; none only estimates it. "
+        "Without it 1e-3, but none with --manifold or --scheme paper, and in compare and paper.",
+    ),
 ]
 Intervals = Annotated[
     int | None, Option("--intervals", metavar="N", help="Another number of control intervals.")
@@ -67,6 +78,18 @@ Acados = Annotated[
 ]
 
 
+def parse_accuracy(text: str | None, default: float | None = None) -> float | None:
+    if text is None:
+        return default
+    try:
+        given = None if text.strip().lower() == "none" else float(text)
+    except ValueError:
+        raise InputError(
+            f"--accuracy needs a number such as 1e-3, or none, not {text!r}."
+        ) from None
+    return values.accuracy(given, default)
+
+
 @dataclass(frozen=True)
 class BuildOptions:
     """The options of every command that builds solvers.
@@ -75,16 +98,24 @@ class BuildOptions:
     """
 
     scheme: Scheme = "accurate"
+    accuracy: Accuracy = None
     intervals: Intervals = None
     changes: Set = None
     portable: Portable = False
     acados: Acados = None
 
+    @property
+    def default_accuracy(self) -> float | None:
+        """Methods that are set side by side are not corrected."""
+        return None
+
     def for_builder(self, **more: Any) -> Options:
         """An option that is None keeps its default."""
         known = {field.name for field in fields(Options)}
         given = vars(self) | more
-        return Options(**{k: v for k, v in given.items() if k in known and v is not None})
+        chosen = {k: v for k, v in given.items() if k in known and v is not None}
+        chosen["accuracy"] = parse_accuracy(self.accuracy, self.default_accuracy)
+        return Options(**chosen)
 
 
 @dataclass(frozen=True)
@@ -97,3 +128,7 @@ class _Variant:
 @dataclass(frozen=True)
 class SolverOptions(BuildOptions, _Variant):
     """Those, and the three that choose one solver; compare takes lists in their place."""
+
+    @property
+    def default_accuracy(self) -> float | None:
+        return usual_accuracy(self.manifold, self.scheme)

@@ -52,6 +52,7 @@ def command(
     example: Example = None,
     backends: Backends = None,
     out: Folder = _FOLDER,
+    accuracy: opt.Accuracy = None,
     acados: opt.Acados = None,
     json: opt.Json = False,
 ) -> None:
@@ -59,6 +60,7 @@ def command(
     if example is not None and example not in SETUPS:
         raise unknown_name(example, SETUPS, "example in the paper")
     examples = [example] if example else list(SETUPS)
+    wanted = opt.parse_accuracy(accuracy)
     compiled = [
         Options(formulation=formulation, backend=backend, acados=acados)
         for backend in dict.fromkeys(backends or C_BACKENDS)
@@ -71,7 +73,7 @@ def command(
 
     tables, figures = {}, []
     for name in examples:
-        runs = reproduce(name, compiled, make_solvers)
+        runs = reproduce(name, compiled, make_solvers, wanted)
         tables[name] = [run.summary(runs[0]) for run in runs]
         figures += _draw(name, runs, out)
         if not json:

@@ -14,7 +14,14 @@ from codegen.cli import options as opt
 from codegen.cli.files import write_plot, write_series
 from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
-from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
+from codegen.cli.solvers import (
+    CheckFailedError,
+    error_facts,
+    error_lines,
+    one_solver,
+    solver_facts,
+    solver_title,
+)
 from codegen.cli.terminal import duration, number, print_facts, print_json
 from codegen.model.model import Model, names
 from codegen.plots.solution import plot_solution
@@ -53,7 +60,7 @@ def command(
         results = solution.summary() | asdict(check) | {"passed": check.passed}
         trajectory = {"jump": solution.jump, "t": solution.t, "values": solution.columns}
         log = {"trace": [asdict(row) for row in solution.trace]} if trace else {}
-        print_json(solver_facts(solver) | results | trajectory | log)
+        print_json(solver_facts(solver) | results | error_facts(solution) | trajectory | log)
     else:
         heading = {"problem": model.name, "solver": solver_title(solver)}
         print_facts(heading | _facts(model, solution, check))
@@ -75,6 +82,7 @@ def _facts(model: Model, solution: Solution, check: Check) -> dict[str, str]:
         "status": solution.status,
         "objective": number(solution.objective),
         "replayed objective": number(check.replayed_objective),
+        **error_lines(solution),
         "iterations": str(solution.iterations),
         "time": duration(solution.solve_time),
     }

@@ -5,8 +5,10 @@ from typing import Any
 from codegen.builder.build import default_solver
 from codegen.builder.cached import make_solver
 from codegen.cli.options import SolverOptions
+from codegen.cli.terminal import number
 from codegen.model.model import Model
 from codegen.runtime.artifact import Timing
+from codegen.runtime.solution import Solution
 from codegen.runtime.solver import Solver
 from codegen.support.errors import CodegenError
 
@@ -38,6 +40,23 @@ def time_solver(solver: Solver, seconds: float, **settings: Any) -> Timing:
 
 
 def solver_facts(solver: Solver) -> dict[str, Any]:
-    """What JSON says of a solver."""
+    """What JSON says of a solver. Stored sweeps are known by it, so it gets no further key."""
     keys = ("problem", "formulation", "backend", "manifold", "scheme", "intervals")
     return {key: getattr(solver.interface, key) for key in keys}
+
+
+def error_facts(solution: Solution) -> dict[str, Any]:
+    """What JSON says of a solution's error, and of what gave the answer."""
+    return {
+        "accuracy": solution.request.accuracy or None,
+        "error": solution.summary()["error"],
+        "answered_by": {"formulation": solution.formulation, "backend": solution.backend},
+    }
+
+
+def error_lines(solution: Solution) -> dict[str, str]:
+    """The same as text. What gave the answer is named only where it is not the solver's own."""
+    lines = {"error estimate": number(solution.error, 2)}
+    if solution.corrected:
+        lines["answered by"] = f"{solution.formulation} on {solution.backend}"
+    return lines

@@ -14,8 +14,14 @@ from codegen.cli import options as opt
 from codegen.cli.journal import Journal, check_journal
 from codegen.cli.loading import load_problem
 from codegen.cli.settings import parse_settings
-from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
-from codegen.cli.terminal import print_facts, print_json, print_table
+from codegen.cli.solvers import (
+    CheckFailedError,
+    error_facts,
+    one_solver,
+    solver_facts,
+    solver_title,
+)
+from codegen.cli.terminal import number, print_facts, print_json, print_table
 from codegen.model.model import Model, names
 from codegen.runtime.solution import Solution
 from codegen.studies.sweep import LOST, as_finished
@@ -70,7 +76,10 @@ def command(
     results = [*_FIGURES, *_trajectory_columns(model)]
     common = ascii((settings.as_defaults(model).fingerprint, solver_facts(solver)))
     header = ["case", *sheet.names, *results, "message"]
-    journal = Journal(csv, header, [common + ascii(row) for row in given])
+    accuracy, described = solver.interface.accuracy, [common + ascii(row) for row in given]
+    # Rows of releases that knew no accuracy stand for the default one.
+    earlier = described if accuracy == chosen.default_accuracy else []
+    journal = Journal(csv, header, [f"{case} {accuracy}" for case in described], earlier)
     status = 1 + len(sheet.names)
     done = {place for place, row in journal.rows().items() if row[status] != LOST}
     for place in journal.rows().keys() - done:
@@ -79,6 +88,9 @@ def command(
         log.info("Resuming: %s holds %d of the %d cases", csv, len(done), len(given))
     todo = [place for place in range(len(given)) if place not in done]
     arguments = [sheet.case(place, settings.initial, settings.parameters) for place in todo]
+    # The file's columns are fixed, so a resumed case has no estimate to show.
+    estimates: list[dict[str, Any]] = [{"error": None, "answered_by": None}] * len(given)
+    corrected: Counter[str] = Counter()
     with (
         _executor(workers, scheduler) as executor,
         journal.writing(),
@@ -86,20 +98,30 @@ def command(
     ):
         for index, solution in finished:
             journal.add(todo[index], [*given[todo[index]], *_cells(model, solution)])
+            facts = error_facts(solution)
+            estimates[todo[index]] = {key: facts[key] for key in ("error", "answered_by")}
+            if solution.corrected:
+                corrected[f"{solution.formulation} on {solution.backend}"] += 1
 
     entries = [
         {"case": label, "given": dict(zip(sheet.names, inputs, strict=True))}
         | dict(zip([*results, "message"], _typed(row[status:]), strict=True))
-        for (label, *inputs), row in zip(given, journal.rows().values(), strict=True)
+        | estimate
+        for (label, *inputs), row, estimate in zip(
+            given, journal.rows().values(), estimates, strict=True
+        )
     ]
     counts = Counter(entry["status"] for entry in entries)
     if json:
-        print_json(solver_facts(solver) | {"statuses": counts, "cases": entries})
+        print_json(
+            solver_facts(solver) | {"accuracy": accuracy, "statuses": counts, "cases": entries}
+        )
     else:
         if not csv:
             _print_cases(sheet.names, entries)
         outcome = ", ".join(f"{count} {name}" for name, count in counts.most_common())
-        print_facts({"problem": model.name, "solver": solver_title(solver), "cases": outcome})
+        heading = {"problem": model.name, "solver": solver_title(solver), "cases": outcome}
+        print_facts(heading | _error_lines(entries, corrected))
     if failed := [entry for entry in entries if entry["status"] != "ok"]:
         raise CheckFailedError(
             f"{len(failed)} of {len(entries)} cases failed. The first is case {failed[0]['case']}: "
@@ -126,6 +148,12 @@ def _typed(cells: list[str]) -> list[Any]:
     status, objective, iterations, *rest, message = cells
     numbers = [float(cell) if cell else None for cell in (objective, *rest)]
     return [status, numbers[0], int(iterations), *numbers[1:], message]
+
+
+def _error_lines(entries: list[dict[str, Any]], corrected: Counter[str]) -> dict[str, str]:
+    errors = [entry["error"] for entry in entries if entry["error"] is not None]
+    lines = {"worst error estimate": number(max(errors), 2)} if errors else {}
+    return lines | {f"answered by {title}": str(count) for title, count in corrected.items()}
 
 
 def _print_cases(inputs: list[str], entries: list[dict[str, Any]]) -> None:

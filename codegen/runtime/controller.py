@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from codegen.backends.exchange import PLANNED, Request, Status
+from codegen.backends.exchange import PLANNED, Request, Result, Status
 from codegen.backends.protocol import RealTimeEngine
 from codegen.numerics.arrays import Array
 from codegen.runtime.solver import Solver
@@ -20,6 +20,12 @@ class Step:
     iterations: int
     preparation: float  # Seconds before the measurement is needed,
     feedback: float  # and after.
+    error: float = math.nan  # The solver's estimate; NaN if the step gave no solution.
+
+
+def _step(result: Result, controls: Array) -> Step:
+    effort = (result.iterations, result.preparation, result.seconds)
+    return Step(result.status, controls, *effort, result.error)
 
 
 class Controller:
@@ -57,7 +63,7 @@ class Controller:
             engine.prepare(replace(request, initial={}))
         result = engine.feedback(request.initial) if real_time else engine.solve(request)
         controls = engine.next_controls()
-        return Step(result.status, controls, result.iterations, result.preparation, result.seconds)
+        return _step(result, controls)
 
     def _attempt_without_c(self, request: Request) -> Step:
         known = self._interface
@@ -69,7 +75,7 @@ class Controller:
         plan = result.table[len(known.states) + len(known.algebraics) :][: len(known.controls), :-1]
         if result.status in PLANNED and np.isfinite(plan).all():
             self._plan = plan
-        return Step(result.status, self._planned(request), result.iterations, 0.0, result.seconds)
+        return _step(result, self._planned(request))
 
     def _planned(self, request: Request) -> Array:
         known, controls = self._interface, self._plan[:, 0].copy()

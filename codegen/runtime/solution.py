@@ -82,6 +82,12 @@ class Solution(Series):
         """Whether the status is "ok"."""
         return self.status == "ok"
 
+    @property
+    def corrected(self) -> bool:
+        """Whether another formulation or back end than the solver's own gave the answer."""
+        own = self.interface
+        return (self.formulation, self.backend) != (own.formulation, own.backend)
+
     def summary(self) -> dict[str, Any]:
         """The scalar results, fit for JSON.
 

@@ -63,12 +63,13 @@ class ClosedLoop(Series):
 
     objective: float  # The problem's cost, over the time that the loop ran.
     max_violation: float  # Of any hard bound or path constraint, between the samples too.
-    failures: list[int]  # The steps that had to fall back on the last usable solution.
+    failures: list[int]  # The steps that were inaccurate, or fell back on the last usable plan.
     latency: Latency  # Of a whole step.
     preparation: Latency | None = field(repr=False)  # The two parts of a real-time iteration.
     feedback: Latency | None = field(repr=False)
     statuses: list[str] = field(repr=False)
     iterations: list[int] = field(repr=False)
+    errors: Array = field(repr=False)  # Each step's estimate; NaN where it gave no solution.
     measured: dict[str, Array] = field(repr=False)  # What the controller was told at each step.
     violations: list[Violation] = field(repr=False)
     path: Trajectory = field(repr=False)  # Samples between the steps too.
@@ -95,6 +96,7 @@ def closed_loop(
     sensor: Sensor | None = None,
     max_iterations: int | None = None,
     time_limit: float | None = None,
+    accuracy: values.Accuracy = values.DEFAULT,
 ) -> ClosedLoop:
     """Let a solver control the full model, sampled at the length of the solver's first interval.
 
@@ -114,10 +116,13 @@ def closed_loop(
         sensor: `sensor(t, measured)` returns the states by name that the controller is told.
         max_iterations: A budget of iterations for each step.
         time_limit: A budget of seconds for each step.
+        accuracy: The relative error on the full model that each step's plan may have, in place
+            of the build's. None only estimates it.
 
     Returns:
-        The plant's values by name, with the cost, violations and latencies. A step that fails
-        applies the last usable plan and is listed in `failures`; the loop goes on.
+        The plant's values by name, with the cost, violations, latencies and each step's estimate
+        in `errors`. A step that fails is listed in `failures`, and the loop goes on: with that
+        step's own controls if it was "inaccurate", and else with the last usable plan.
 
     Raises:
         CodegenError: The solver does not fit the plant, an argument is not valid, or the plant
@@ -142,7 +147,7 @@ def closed_loop(
     }
     plant = Plant(model, times, start, shared | own)
     measure = _measurement(known, noise, seed, sensor)
-    base = known.request(None, None, bounds, previous, 0.0, max_iterations, time_limit)
+    base = known.request(None, None, bounds, previous, 0.0, max_iterations, time_limit, accuracy)
     forecasts = {name: Profile(np.array(row), ahead) for name, row in known.profiles.items()}
     forecasts |= {name: shared[name] for name in known.parameters if name in shared}
 
@@ -172,6 +177,7 @@ def closed_loop(
         feedback=Latency.of(feedback) if real_time else None,
         statuses=[step.status.name.lower() for step in taken],
         iterations=[step.iterations for step in taken],
+        errors=np.array([step.error for step in taken]),
         measured=dict(zip(known.states, np.array(seen).T, strict=True)),
     )
 

@@ -60,6 +60,7 @@ class Entry:
             "relative_loss": self.relative_loss,
             "max_violation": None if replay is None else replay.max_violation,
             "state_error": None if replay is None else replay.state_error,
+            "error": None if solution is None else solution.summary()["error"],
             "iterations": None if solution is None else solution.iterations,
             "solve_time": self.seconds,
             "verdict": self.verdict,
@@ -93,9 +94,17 @@ class Comparison:
 
 
 def compare(
-    model: Model, wanted: list[Options], make: Make, settings: Mapping[str, Any]
+    model: Model,
+    wanted: list[Options],
+    make: Make,
+    settings: Mapping[str, Any],
+    accuracy: float | None = None,
 ) -> Comparison:
-    """`settings` are arguments of each solve. IPOPT stands in if no full solver succeeds."""
+    """`settings` are arguments of each solve. IPOPT stands in if no full solver succeeds.
+
+    `accuracy` replaces that of the options. By default no method is corrected, so its error shows.
+    """
+    wanted = [replace(options, accuracy=accuracy) for options in wanted]
 
     def tried(chosen: list[Options]) -> list[Entry]:
         pairs = zip(chosen, make(model, chosen), strict=True)
@@ -157,6 +166,10 @@ def _judged(entry: Entry, reference: Entry | None) -> Entry:
         return entry
     known, best = entry.solution.interface, None if reference is None else reference.replay
     faults, notes, violations = [], [], entry.replay.violations
+    if entry.solution.corrected:
+        notes.append(
+            f"the answer is that of {entry.solution.formulation} on {entry.solution.backend}"
+        )
     if best is not None:
         loss = entry.replay.objective - best.objective
         relative = loss / max(abs(best.objective), 1e-3 * known.cost_size)

@@ -12,6 +12,7 @@ import numpy as np
 
 from codegen.backends.exchange import Request, Result, Status
 from codegen.backends.registry import BACKENDS
+from codegen.model import values
 from codegen.runtime.interface import Interface
 from codegen.runtime.solution import Solution, make_solution
 from codegen.runtime.solver import Solver
@@ -26,7 +27,7 @@ LOST = "lost"  # The status of a case that no worker survived.
 
 _ARGUMENTS = (
     *("initial", "parameters", "bounds", "previous"),
-    *("start_time", "max_iterations", "time_limit"),
+    *("start_time", "max_iterations", "time_limit", "accuracy"),
 )
 _ORDER_DEPENDENT = ("warm", "shift")
 _FEWEST_CHUNKS = 64
@@ -41,6 +42,7 @@ def sweep(
     executor: Executor | None = None,
     *,
     progress: Callable[[int, int], object] | None = None,
+    accuracy: values.Accuracy = values.DEFAULT,
 ) -> list[Solution]:
     """Solve many cases, each from a cold start.
 
@@ -49,6 +51,8 @@ def sweep(
         cases: Dicts of `solve` arguments, or a CSV file with a case in each row.
         executor: A concurrent.futures executor or a Dask client; by default a thread a core.
         progress: `progress(done, total)` is called as cases finish.
+        accuracy: The relative error on the full model that a case may have, in place of the
+            build's, unless the case gives its own. None only estimates it.
 
     Returns:
         A solution for each case, in order. One that failed or was not valid has `success`
@@ -74,12 +78,13 @@ def sweep(
         raise InputError('cases must be a list of dicts such as {"initial": {...}}, or a CSV file.')
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
+    wanted = values.accuracy(accuracy, solver.interface.accuracy)
     listed = list(itertools.islice(cases, MAX_ROWS + 1))
     if len(listed) > MAX_ROWS:
         raise InputError(f"There are more than {MAX_ROWS:,} cases; sweep them in parts.")
     solutions: list[Any] = [None] * len(listed)
     try:
-        with contextlib.closing(as_finished(solver, listed, executor)) as finished:
+        with contextlib.closing(as_finished(solver, listed, executor, wanted)) as finished:
             for done, (index, solution) in enumerate(finished, 1):
                 solutions[index] = solution
                 if progress:
@@ -91,7 +96,7 @@ def sweep(
 
 
 def as_finished(
-    solver: Solver, cases: Sequence[Case], executor: Any
+    solver: Solver, cases: Sequence[Case], executor: Any, accuracy: values.Accuracy = values.DEFAULT
 ) -> Generator[tuple[int, Solution]]:
     """Each case's place and solution, in the order in which they finish."""
     if hasattr(executor, "get_executor"):  # A Dask client.
@@ -107,7 +112,7 @@ def as_finished(
             batch = []
             for index, case in enumerate(cases[first : first + size], first):
                 try:
-                    batch.append((index, _request(known, case)))
+                    batch.append((index, _request(known, case, accuracy)))
                 except InputError as error:
                     status = getattr(error, "status", Status.BAD_ARGUMENT.name.lower())
                     refused.append((index, _unsolved(known, Request(), status, str(error))))
@@ -139,7 +144,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _request(known: Interface, case: Any) -> Request:
+def _request(known: Interface, case: Any, accuracy: values.Accuracy) -> Request:
     if not isinstance(case, Mapping):
         raise InputError(f'A case must be a dict such as {{"initial": {{...}}}}, not {case!r}.')
     for key in case:
@@ -147,7 +152,7 @@ def _request(known: Interface, case: Any) -> Request:
             raise InputError(f"Cases are independent, so each starts cold; remove {key!r}.")
         if key not in _ARGUMENTS and key not in _ORDER_DEPENDENT:
             raise unknown_name(key, _ARGUMENTS, "argument of solve")
-    return known.request(**case)
+    return known.request(**{"accuracy": accuracy, **case})
 
 
 def _solution(known: Interface, request: Request, result: Result | str) -> Solution:

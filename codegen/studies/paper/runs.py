@@ -2,7 +2,7 @@
 
 import importlib
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -59,6 +59,7 @@ class Run:
             "iterations": None if solution is None else solution.iterations,
             "objective": None if solution is None else solution.objective,
             "replayed_objective": None if self.replay is None else self.replay.objective,
+            "error": None if solution is None else solution.summary()["error"],
             "failure": self.failure,
             "published": asdict(setup.published) | {"speedup": published},
         }
@@ -68,8 +69,14 @@ def example_model(example: str) -> Model:
     return importlib.import_module(f"codegen.problems.{example}").problem.freeze()
 
 
-def reproduce(example: str, compiled: list[Options], make: Make) -> list[Run]:
-    """The paper's set-ups and then the compiled solvers, with the finer grid last."""
+def reproduce(
+    example: str, compiled: list[Options], make: Make, accuracy: float | None = None
+) -> list[Run]:
+    """The paper's set-ups and then the compiled solvers, with the finer grid last.
+
+    `accuracy` replaces that of the compiled solvers. The paper's set-ups are never corrected.
+    """
+    compiled = [replace(options, accuracy=accuracy) for options in compiled]
     model, runs = example_model(example), []
     for setup in SETUPS[example]:
         logging.getLogger("codegen").info("Solving %s: %s", example, setup.label)
