@@ -100,7 +100,7 @@ class SpanIntegrator:
         if samples is None or self._passable.all():
             return samples
         sides = self._crossed(span, samples)
-        for i in np.flatnonzero(sides):
+        for i in np.flatnonzero(sides).tolist():
             self._passable[i] = not self._repels(i)
         sides[self._passable] = 0.0
         if not sides.any():
@@ -147,19 +147,22 @@ class SpanIntegrator:
         for tolerances in ladder:
             if not sides.any():
                 yield span, tolerances, None
-            if (proven := np.flatnonzero(self._non_negative(span))).size:
-                sizes = span.sizes.copy()
-                sizes[proven] *= _DEPLETED
-                yield span._replace(sizes=sizes), min(tolerances, TIGHT[-1]), sides
+            proven = np.flatnonzero(self._non_negative(span))
             if self._has_roots or sides.any() or not proven.size:
                 yield span, tolerances, sides
+            if proven.size:
+                sizes = span.sizes.copy()
+                sizes[proven] *= _DEPLETED
+                tight = tolerances if tolerances in TIGHT else TIGHT[0]
+                yield span._replace(sizes=sizes), tight, sides
 
     def _attempt(
         self, span: _Span, tolerances: tuple[float, float], sides: Array | None
     ) -> Array | None:
         n, careful = self._system.numel_in(0), sides is not None
         scaled, noise = span.point / span.sizes, _UNDERSHOOT * tolerances[1]
-        data = [span.inputs, [span.start, span.stop - span.start], span.sizes, span.window or []]
+        clock = np.array([span.start, span.stop - span.start])
+        data = [span.inputs, clock, span.sizes, np.array(span.window or [])]
         if sides is not None:
             data += [np.where(self._non_negative(span), np.inf, noise), sides]
         confined = sides is not None and bool(sides.any())
