@@ -1,5 +1,6 @@
 """What a back end is. One that writes C also implements templates/runtime/backend_interface.h."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -10,6 +11,8 @@ from codegen.support.resources import Files
 from codegen.transcription.stages import StageProblem
 
 CORRECTOR_BACKEND = "embedded"  # It finishes what other compiled solvers cannot.
+
+Estimate = Callable[[Result, Request], float]  # A solution's error on the full model.
 
 
 class Engine(Protocol):
@@ -71,6 +74,7 @@ class Order:
     accuracy: float | None  # The default of each solve.
     home: Path | None
     scratch: Path  # A folder for temporary files.
+    estimate: Estimate  # For a back end without C. It can be pickled.
 
 
 class Backend(Protocol):

@@ -18,6 +18,7 @@ from codegen.backends.c.text import project_name
 from codegen.backends.protocol import CORRECTOR_BACKEND, Order, SolverName, Sources
 from codegen.backends.registry import BACKENDS
 from codegen.builder.check import check_solver
+from codegen.builder.estimate import ReplayEstimate
 from codegen.builder.options import Options
 from codegen.builder.reduction import reduce
 from codegen.builder.reference import solve_reference
@@ -40,7 +41,13 @@ def run_stages(model: Model, options: Options, folder: Path) -> Solver:
     name = SolverName(project_name(model.name), options.formulation, options.backend)
     log.info("Generating %s", name.prefix)
     order = Order(
-        stages, corrector(stages, options), name, options.accuracy, options.acados, folder
+        stages,
+        corrector(stages, options),
+        name,
+        options.accuracy,
+        options.acados,
+        folder,
+        ReplayEstimate(model, interface),
     )
     emitted = BACKENDS[options.backend].emit(order)
     if not isinstance(emitted, Sources):
@@ -64,7 +71,8 @@ def formulate(model: Model, options: Options) -> tuple[StageProblem, Interface]:
 
 def corrector(stages: StageProblem, options: Options) -> StageProblem:
     """The formulation that judges and corrects the solutions of `stages`."""
-    if options.backend == CORRECTOR_BACKEND and stages.discretization.tableau.implicit:
+    own = options.backend == CORRECTOR_BACKEND or not BACKENDS[options.backend].writes_c
+    if own and stages.discretization.tableau.implicit and not stages.discretization.paper:
         return stages
     reference = solve_reference(stages.model)
     dynamics = reduce(stages.model, reference.path, Options(formulation="full"))

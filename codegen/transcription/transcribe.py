@@ -21,6 +21,7 @@ from codegen.transcription.regularity import Regularity
 from codegen.transcription.scaling import Reference, cost_size, objective_size
 from codegen.transcription.stages import Discretization, Guess, Manifold, StageProblem, Units
 from codegen.transcription.steps import choose_discretization
+from codegen.transcription.switch_times import SwitchFinder
 from codegen.transcription.tableaus import RK4, radau
 from codegen.transcription.terms import NodeTerms
 from codegen.transcription.variables import StageVariables
@@ -113,6 +114,8 @@ def transcribe(
     )
     equations, of_terms = rounded[: n + 1, 0], iter(rounded[n + 1 :, 0].nonzeros())
     switches = column([]) if uniform else time_indicators(exact, symbols.clock, symbols.point[:n])
+    further = np.tile(samples["parameters"][len(model.parameters) :, :1], model.intervals + 1)
+    defaults = np.vstack([model.parameter_table(), further])
     after_layers = [table[:, 1::2] for table in sampled]
     stages = StageProblem(
         **{item.name: getattr(symbols, item.name) for item in fields(symbols)},
@@ -130,6 +133,7 @@ def transcribe(
         discretization=Discretization(
             tableau=RK4 if split.fast else radau(radau_stages),
             mesh=Mesh.uniform(model.intervals, steps or 1),
+            switch_times=SwitchFinder(symbols, switches, model.grid)(defaults),
             nested=nested,
             paper=paper,
         ),

@@ -6,33 +6,46 @@ from typing import Any
 
 import casadi as ca
 
+from codegen.backends.ipopt.correction import CorrectingEngine, RefiningEngine
 from codegen.backends.ipopt.engine import ONE_AT_A_TIME, IpoptEngine
-from codegen.backends.protocol import Backend, Order
+from codegen.backends.protocol import Backend, Estimate, Order
 from codegen.transcription.stages import StageProblem
 
 
 class IpoptProgram:
-    """Its engines share their CasADi functions, which are slow to make."""
+    """Its engines share their CasADi functions, which are slow to make.
 
-    def __init__(self, stages: StageProblem, nested: bool) -> None:
-        self._first = IpoptEngine(stages, nested)
+    With a `correction`, the full formulation and an estimate, they check and correct each solve.
+    """
 
-    def new_engine(self) -> IpoptEngine:
+    def __init__(
+        self,
+        stages: StageProblem,
+        nested: bool,
+        correction: tuple[StageProblem, Estimate] | None = None,
+    ) -> None:
+        self._arguments = (stages, nested, correction)
+        plain = IpoptEngine(stages, nested)
+        self._first: IpoptEngine | CorrectingEngine = plain
+        if correction:
+            self._first = CorrectingEngine(plain, RefiningEngine(correction[0]), correction[1])
+
+    def new_engine(self) -> IpoptEngine | CorrectingEngine:
         return self._first.fresh()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._pickled_stages, self._first.nested)
+        return _unpickled, (self._pickled_arguments,)
 
     @cached_property
-    def _pickled_stages(self) -> bytes:
+    def _pickled_arguments(self) -> bytes:
         with ONE_AT_A_TIME, ca.global_pickle_context():  # Expressions keep sharing their symbols.
-            return pickle.dumps(self._first.stages)
+            return pickle.dumps(self._arguments)
 
 
 @lru_cache(maxsize=4)  # A worker gets the same program with every chunk of a sweep.
-def _unpickled(stages: bytes, nested: bool) -> IpoptProgram:
+def _unpickled(arguments: bytes) -> IpoptProgram:
     with ONE_AT_A_TIME, ca.global_unpickle_context():
-        return IpoptProgram(pickle.loads(stages), nested)
+        return IpoptProgram(*pickle.loads(arguments))
 
 
 class Ipopt(Backend):
@@ -43,4 +56,5 @@ class Ipopt(Backend):
 
     def emit(self, order: Order) -> IpoptProgram:
         """As in the paper, only `lifted` gives the internal equations to IPOPT."""
-        return IpoptProgram(order.stages, nested=order.name.formulation != "lifted")
+        nested = order.name.formulation != "lifted"
+        return IpoptProgram(order.stages, nested, (order.corrector, order.estimate))

@@ -1,20 +1,24 @@
 """From a request to scaled data and initial guesses."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
 from codegen.backends.exchange import Request, Result, Status
+from codegen.backends.ipopt.guards import GuardBounds
 from codegen.backends.ipopt.start import ConsistentStart
 from codegen.model.integration import Integrator, undefined_at
-from codegen.numerics.arrays import Array
+from codegen.numerics.arrays import Array, evaluate_columns
 from codegen.numerics.integration import ROUGH
 from codegen.support.errors import SimulationError
 from codegen.transcription.stages import Limit, StageProblem
+from codegen.transcription.switch_times import SwitchFinder
 
 _MOST_GUESSED_NODES = 250
+_NO_BOUND = 1e20  # The usual way to write that there is none.
+_NO_SCALED_BOUND = 1e10  # NO_BOUND in templates/runtime/constants.h.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,22 +29,33 @@ class Inputs:
     parameters: Array
     point: Array  # The consistent point at node 0.
     known: Array  # For each control, whether its previous value is.
+    switches: Array  # Their times in this solve, in shares of the horizon.
+    guarded: tuple[Array, Array]  # The bounds that singularities put on the moving variables.
 
     @property
-    def interval_data(self) -> tuple[Array, Array, Array]:
+    def lengths(self) -> Array:
+        """The default steps, cut at the switches."""
+        return self.stages.discretized(switch_times=self.switches).step_lengths
+
+    def interval_data(self, lengths: Array) -> tuple[Array, Array, Array]:
         """The parameters, clock and step lengths of each node."""
-        return self.parameters, self.stages.model.grid[None], self.stages.step_lengths
+        return self.parameters, self.stages.model.grid[None], lengths
+
+    def smoothed(self, width: float) -> "Inputs":
+        parameters = self.parameters.copy()
+        parameters[-2] = width
+        return replace(self, parameters=parameters)
 
     def bounds_at(self, limit: Limit, node: int) -> tuple[float, float]:
         if node == 0 and limit.move_of is not None and not self.known[limit.move_of]:
             return -np.inf, np.inf
-        if limit.owner is None or limit.owner not in self.request.bounds:
-            return limit.lower, limit.upper
-        lower, upper = self.request.bounds[limit.owner]
-        return (
-            lower / limit.scale if np.isfinite(limit.lower) else -np.inf,
-            upper / limit.scale if np.isfinite(limit.upper) else np.inf,
-        )
+        lower, upper = limit.lower, limit.upper
+        if limit.owner is not None and limit.owner in self.request.bounds:
+            given = self.request.bounds[limit.owner]
+            lower = given[0] / limit.scale if np.isfinite(lower) else -np.inf
+            upper = given[1] / limit.scale if np.isfinite(upper) else np.inf
+        far = min(_NO_BOUND / limit.scale, _NO_SCALED_BOUND)
+        return (-np.inf if lower <= -far else lower, np.inf if upper >= far else upper)
 
     @property
     def variable_bounds(self) -> tuple[Array, Array]:
@@ -69,6 +84,8 @@ class Preparer:
         self._nodes = stages.model.intervals + 1
         self._settle = ConsistentStart(stages)
         self._integrator = Integrator(stages.model, tolerances=ROUGH)
+        self._find_switches = SwitchFinder(stages, stages.switches, stages.model.grid)
+        self._guard_bounds = GuardBounds(stages)
         self._report = stages.function(stages.units.report)
 
     def __call__(self, request: Request, smoothing: float) -> Inputs | Result:
@@ -98,9 +115,9 @@ class Preparer:
         held = [stages.n_internal + source for source in stages.held_source]
         origin[stages.n_moving :][: len(held)] = origin[held]
         point = self._settle(origin, parameters[:, 0])
-        inputs = Inputs(
-            stages, request, initial, parameters, origin if point is None else point, known
-        )
+        start = origin if point is None else point
+        switches, guarded = self._find_switches(parameters), self._guard_bounds(start, parameters)
+        inputs = Inputs(stages, request, initial, parameters, start, known, switches, guarded)
         lower, upper = inputs.variable_bounds
         if point is None:
             culprit = self.undefined(inputs)
@@ -127,6 +144,18 @@ class Preparer:
         return self._report.map(self._nodes)(
             points, parameters, self.stages.model.grid[None]
         ).full()
+
+    def adopt(self, report: Array, inputs: Inputs) -> Array:
+        """Points at all nodes, from the table of any formulation's result."""
+        stages, n = self.stages, self.stages.n_moving
+        points = evaluate_columns(stages.units.adopt, report, inputs.parameters)[0][
+            :, :, 0
+        ].T.copy()
+        remembered = len(stages.held_source) - len(stages.model.free)
+        sources = [stages.n_internal + source for source in stages.held_source[:remembered]]
+        points[n : n + remembered, 1:] = points[sources, :-1]
+        points[: n + remembered, 0] = inputs.point[: n + remembered]
+        return points
 
     def cold_guesses(self, inputs: Inputs) -> Iterator[Array]:
         """Points at all nodes: a simulation under the nominal inputs, then the first point held."""

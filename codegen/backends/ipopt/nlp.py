@@ -16,7 +16,8 @@ from codegen.transcription.stages import Limit, StageProblem, Term
 class Nlp:
     """x = [states of all nodes, controls of all intervals, unknowns unless they are nested].
 
-    p = [parameters of all nodes, a number for each unknown of each node, which moves count].
+    p = [parameters of all nodes, a number for each unknown of each node, which moves count,
+    the step lengths of all nodes].
     That number scales the unknown's equation, or is the guess of the nested Newton method.
     g = [equations that are zero, `rows`].
     """
@@ -42,7 +43,8 @@ def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Nlp:
     helpers = ca.MX.sym("helpers", *used.shape)
     known = ca.MX.sym("known", len(model.controls))
     # The last node is an interval of length zero, of which only the first point counts.
-    data = [parameters, ca.DM(model.grid).T, ca.DM(stages.step_lengths)]
+    lengths = ca.MX.sym("lengths", interval.arguments[4].numel(), n + 1)
+    data = [parameters, ca.DM(model.grid).T, lengths]
     if nested:
         table = ca.vertcat(table, _nested_unknowns(interval, stages, table, helpers, data))
 
@@ -67,7 +69,7 @@ def formulate(stages: StageProblem, interval: Interval, nested: bool) -> Nlp:
     continuity = -selection(linked, x.numel())
     nlp = {
         "x": x,
-        "p": ca.vertcat(ca.vec(parameters), ca.vec(helpers), known),
+        "p": ca.vertcat(ca.vec(parameters), ca.vec(helpers), known, ca.vec(lengths)),
         "f": ca.sum2(ca.horzcat(*costs)),
         "g": g + continuity @ x,
     }

@@ -29,16 +29,18 @@ _WARM = {
     "ipopt.warm_start_slack_bound_push": 1e-8,
     "ipopt.warm_start_mult_bound_push": 1e-8,
 }
+# For a good guess without multipliers, from which the usual barrier would lead far away.
+_CLOSE = {"ipopt.mu_init": 1e-4, "ipopt.bound_push": 1e-4, "ipopt.bound_frac": 1e-4}
 _STATUS = {
     "Solve_Succeeded": Status.OK,
     "Solved_To_Acceptable_Level": Status.OK,
     "Infeasible_Problem_Detected": Status.INFEASIBLE,
-    "Not_Enough_Degrees_Of_Freedom": Status.INFEASIBLE,
     "Diverging_Iterates": Status.UNBOUNDED,
     "Invalid_Number_Detected": Status.NOT_FINITE,
     "Maximum_WallTime_Exceeded": Status.BUDGET_SPENT,
 }
 _ALLOWED_RESIDUAL = 1e-6
+_EQUALITY_RANGE = 1e-9  # Half the width of a range that stands for an equality: the tolerance.
 _PATIENCE = {False: 500, True: 100}  # A nested run has the other form to fall back on.
 
 
@@ -48,7 +50,13 @@ class Iterate:
 
     variables: Array
     unknowns: Array
+    lengths: Array = field(default_factory=lambda: np.empty((0, 0)))  # Of the steps.
     multipliers: dict[str, ca.DM] = field(default_factory=dict)  # Of the program that found it.
+    close: bool = False  # Whether it is near a solution, though it has no multipliers.
+
+    def points(self, stages: StageProblem) -> Array:
+        nd, internal = stages.n_differential, self.unknowns[: stages.n_internal]
+        return np.vstack([self.variables[:nd], internal, self.variables[nd:]])
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,7 @@ class Outcome:
     iterations: int
     residual: float
     internal_residual: float
+    convex: bool  # Whether the last iteration showed that this is no maximum or saddle.
     seconds: float  # Inside IPOPT.
     trace: list[Iteration]
 
@@ -81,31 +90,23 @@ class Runner:
         self, inputs: Inputs, guess: Iterate, iterations: int | None, seconds: float | None
     ) -> Outcome:
         """`iterations` and `seconds` are what is left of the caller's budget."""
-        program, data = self.program, inputs.interval_data
+        program, data = self.program, inputs.interval_data(guess.lengths)
         helpers = guess.unknowns
         # At a start where the gap has not opened yet, neither branch is the wrong one.
         keeps_branch = self._on_branch(guess.variables, guess.unknowns, *data)[:1, :1].all()
         if not self._nested:
             sizes = self._interval.row_sizes(guess.variables, guess.unknowns, *data)
             helpers = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
-        lower, upper = inputs.variable_bounds
-        limits = np.array([inputs.bounds_at(*row) for row in program.rows]).reshape(-1, 2)
-        zeros = np.zeros(program.nlp["g"].numel() - len(limits))
-        p = np.concatenate([inputs.parameters.T.ravel(), helpers.T.ravel(), inputs.known])
-        unlimited = np.full_like(helpers, np.inf)
+        tables = (inputs.parameters, helpers, inputs.known, guess.lengths)
+        p = np.concatenate([table.T.ravel() for table in tables])
+        start = {"x0": program.pack(guess.variables, guess.unknowns), "p": p, **guess.multipliers}
 
-        solver = self._solver(bool(guess.multipliers), iterations, seconds)
+        solver, bounds = self._solver(guess, iterations, seconds), self._bounds(inputs, 0.0)
         began = time.perf_counter()
-        found, stats = run_ipopt(
-            solver,
-            x0=program.pack(guess.variables, guess.unknowns),
-            p=p,
-            lbx=program.pack(lower, -unlimited),
-            ubx=program.pack(upper, unlimited),
-            lbg=np.concatenate([zeros, limits[:, 0]]),
-            ubg=np.concatenate([zeros, limits[:, 1]]),
-            **guess.multipliers,
-        )
+        found, stats = run_ipopt(solver, **start, **bounds)
+        # IPOPT counts equalities, though they may well agree. It does not count ranges.
+        if stats["return_status"] == "Not_Enough_Degrees_Of_Freedom":
+            found, stats = run_ipopt(solver, **start, **self._bounds(inputs, _EQUALITY_RANGE))
         elapsed = time.perf_counter() - began
         variables, unknowns = (part.full() for part in program.unpack(found["x"], p))
         correction = self._interval.correction(variables, unknowns, *data)
@@ -121,20 +122,55 @@ class Runner:
             and not self._on_branch(variables, unknowns, *data).all()
         ):
             status = Status.NOT_CONVERGED
+        if status == Status.OK and self._crosses_pole(variables, unknowns, *data):
+            status = Status.NOT_CONVERGED
         history = stats.get("iterations") or {"inf_pr": [np.nan], "inf_du": [np.nan]}
         # IPOPT's own value belongs to relaxed bounds, which shows where a slack has a high price.
         objective = float(self._plain.get_function("nlp_f")(found["x"], p))
         multipliers = {"lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
         return Outcome(
             status=status,
-            iterate=Iterate(variables, unknowns, multipliers),
+            iterate=Iterate(variables, unknowns, guess.lengths, multipliers),
             objective=objective * self._stages.units.cost_scale,
             iterations=len(history["inf_pr"]) - 1,
             residual=max(history["inf_pr"][-1], history["inf_du"][-1]),
             internal_residual=internal,
+            convex=len(history["inf_pr"]) > 1 and not history["regularization_size"][-1],
             seconds=elapsed,
             trace=self._trace(history) if inputs.request.trace else [],
         )
+
+    def _bounds(self, inputs: Inputs, margin: float) -> dict[str, Array]:
+        """Those of `nlpsol`. The problem's own equalities are widened by `margin` on each side."""
+        program, nd = self.program, self._stages.n_differential
+        lower, upper = inputs.variable_bounds
+        widths = margin * (lower == upper)
+        widths[: self._stages.n_states, 0] = 0
+        low, high = inputs.guarded
+        lower[:nd, 1:] = np.clip(low[:nd, 1:], lower[:nd, 1:], upper[:nd, 1:])
+        upper[:nd, 1:] = np.clip(high[:nd, 1:], lower[:nd, 1:], upper[:nd, 1:])
+        rows = np.array([inputs.bounds_at(*row) for row in program.rows]).reshape(-1, 2)
+        ranges, sources = margin * (rows[:, 0] == rows[:, 1]), list(self._interval.sources)
+        zeros = np.zeros(program.nlp["g"].numel() - len(rows))
+        return {
+            "lbx": program.pack(lower - widths, low[sources]),
+            "ubx": program.pack(upper + widths, high[sources]),
+            "lbg": np.concatenate([zeros, rows[:, 0] - ranges]),
+            "ubg": np.concatenate([zeros, rows[:, 1] + ranges]),
+        }
+
+    def _crosses_pole(self, *arguments: Array) -> bool:
+        """Bounds hold neither a nested root finder nor a guard that is not linear."""
+        guards = self._stages.guards
+        if not guards.poles:
+            return False
+        values = evaluate_columns(self._guards, *arguments)[0]
+        poles = values.reshape(len(values), -1, guards.expressions.numel())[:, :, : guards.poles]
+        return bool(((poles[:, :1] > 0) & (poles < 0)).any())
+
+    @cached_property
+    def _guards(self) -> ca.Function:
+        return self._interval.function(self._interval.guards)
 
     def _trace(self, history: dict[str, list[float]]) -> list[Iteration]:
         """CasADi does not pass on which iterations were those of IPOPT's restoration phase."""
@@ -165,11 +201,11 @@ class Runner:
         patience = {"ipopt.max_iter": _PATIENCE[self._nested]}
         return _OPTIONS | self.program.derivatives | patience | changes
 
-    def _solver(self, warm: bool, iterations: int | None, seconds: float | None) -> ca.Function:
+    def _solver(self, guess: Iterate, iterations: int | None, seconds: float | None) -> ca.Function:
         """With the derivatives at hand, one with other options is made quickly."""
         budget = {"ipopt.max_iter": iterations, "ipopt.max_wall_time": seconds}
         changes: dict[str, Any] = {key: left for key, left in budget.items() if left is not None}
-        changes |= _WARM if warm else {}
+        changes |= _WARM if guess.multipliers else _CLOSE if guess.close else {}
         if not changes:
             return self._plain
         options = self._options(changes | self._derivatives)

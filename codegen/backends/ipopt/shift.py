@@ -1,5 +1,7 @@
 """Moves a solution on by one interval, as templates/runtime/shift.c does. A test compares them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from codegen.backends.ipopt.inputs import Inputs
@@ -13,7 +15,9 @@ def shifted(iterate: Iterate, inputs: Inputs) -> Iterate:
     sources = nodes + (nodes < repeated + (repeated == last))
     # The last node has no interval, so the unknowns of the one before it stay.
     within = np.where(nodes == last, last, sources)
-    return Iterate(iterate.variables[:, sources], iterate.unknowns[:, within], iterate.multipliers)
+    return replace(
+        iterate, variables=iterate.variables[:, sources], unknowns=iterate.unknowns[:, within]
+    )
 
 
 def _repeated_interval(iterate: Iterate, inputs: Inputs) -> int:
