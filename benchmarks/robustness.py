@@ -22,8 +22,8 @@ from benchmarks.suite.case import Arguments, Sampler
 from benchmarks.suite.networks import network
 from codegen.backends.ipopt.backend import IpoptProgram
 from codegen.builder.check import judge
+from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
-from codegen.builder.pipeline import formulate
 from codegen.model.model import Model
 from codegen.model.values import USUAL_ACCURACY
 from codegen.problems import hydrogen, pollu

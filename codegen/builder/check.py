@@ -102,7 +102,7 @@ def _by_replay(model: Model, solution: Solution, accuracy: float, *, cap: bool) 
             "(give the states a scale= near their size, or start from a better guess=)"
         )
     figures = (replayed.objective, replayed.max_violation, replayed.state_error)
-    check = Check(solution.status, solution.objective, *figures, faults)
+    check = Check(solution.status, solution.objective, *figures, faults, solution.formulation)
     return Verdict(check, replayed, max(errors))
 
 
