@@ -14,7 +14,9 @@ FORMAT = 2  # Of a pickled solution. Format 1 is unmarked.
 _REMEDIES = {
     Status.NOT_CONVERGED: "Give the controls a guess=, or try another formulation or back end.",
     Status.INFEASIBLE: "Relax it, make it soft with penalty=, or widen the bounds of the controls.",
-    Status.INACCURATE: "Use more intervals, build with this case as the default, or give a larger accuracy=.",
+    Status.INACCURATE: (
+        "Use more intervals, build with this case as the default, or give a larger accuracy=."
+    ),
     Status.UNBOUNDED: "Bound that variable, or add a cost on it.",
     Status.NOT_FINITE: "Keep it defined there, for instance by a small positive initial value.",
     Status.NO_CONSISTENT_START: "Check the initial state and the parameters.",

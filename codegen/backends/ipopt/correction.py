@@ -80,7 +80,7 @@ class CorrectingEngine:
 
     def __init__(self, first: IpoptEngine, corrector: RefiningEngine, estimate: Estimate) -> None:
         self._first, self._corrector, self._estimate = first, corrector, estimate
-        self._corrects = False  # Whether the corrector holds the solution for a warm start.
+        self._corrects = False  # Whether the last solve went on to the corrector.
 
     def fresh(self) -> "CorrectingEngine":
         """One with the same programs and no warm start."""
@@ -92,7 +92,7 @@ class CorrectingEngine:
             return descent.totalled(self._solve(request, descent))
 
     def _solve(self, request: Request, descent: Descent) -> Result:
-        if self._corrects and request.warm and request.accuracy:
+        if self._corrects and self._corrector.has_solution and request.warm and request.accuracy:
             return self._correct(request, descent, None)
         self._corrects = False
         result = self._estimated(self._first.solve(request, descent), request)

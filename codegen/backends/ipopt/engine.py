@@ -60,6 +60,11 @@ class IpoptEngine:
         inequalities = sum(limit.lower < limit.upper for limit, _ in program.rows)
         return program.nlp["x"].numel() - fixed, program.nlp["g"].numel() - inequalities
 
+    @property
+    def has_solution(self) -> bool:
+        """Whether a warm start has one to go on from."""
+        return self._last is not None
+
     def fresh(self) -> Self:
         """One with the same programs and no warm start."""
         other = copy.copy(self)

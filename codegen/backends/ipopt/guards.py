@@ -24,7 +24,7 @@ class GuardBounds:
         self._function = stages.function(column(guards), column(slopes))
 
     def __call__(self, start: Array, parameters: Array) -> tuple[Array, Array]:
-        """(moving variable, node) tables. A guard binds only if the `start` is on its usual side."""
+        """(moving variable, node) tables. A guard binds only if `start` is on its usual side."""
         nodes = parameters.shape[1]
         upper = np.full((self._n_moving, nodes), np.inf)
         lower = -upper

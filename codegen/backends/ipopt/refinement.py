@@ -85,7 +85,7 @@ class MeshFitter:
     def _cross(
         self, points: Array, parameters: Array, clock: Array, h: Array
     ) -> tuple[Array, Array, Array]:
-        """The points after one step, its cost and its unknowns. The last stage is the step's end."""
+        """The points after one step, its cost and its unknowns. Its last stage is its end."""
         nd, n = self._stages.n_differential, self._stages.n_moving
         variables, rest = np.vstack([points[:nd], points[n:]]), (parameters, clock[None], h[None])
         unknowns = self._step.solve(variables, points[list(self._step.sources)], *rest)

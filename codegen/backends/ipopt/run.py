@@ -125,6 +125,7 @@ class Runner:
         if status == Status.OK and self._crosses_pole(variables, unknowns, *data):
             status = Status.NOT_CONVERGED
         history = stats.get("iterations") or {"inf_pr": [np.nan], "inf_du": [np.nan]}
+        taken = len(history["inf_pr"]) - 1  # With a line too many for each restoration phase.
         # IPOPT's own value belongs to relaxed bounds, which shows where a slack has a high price.
         objective = float(self._plain.get_function("nlp_f")(found["x"], p))
         multipliers = {"lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
@@ -132,10 +133,10 @@ class Runner:
             status=status,
             iterate=Iterate(variables, unknowns, guess.lengths, multipliers),
             objective=objective * self._stages.units.cost_scale,
-            iterations=len(history["inf_pr"]) - 1,
+            iterations=taken if iterations is None else min(taken, iterations),
             residual=max(history["inf_pr"][-1], history["inf_du"][-1]),
             internal_residual=internal,
-            convex=len(history["inf_pr"]) > 1 and not history["regularization_size"][-1],
+            convex=taken > 0 and not history["regularization_size"][-1],
             seconds=elapsed,
             trace=self._trace(history) if inputs.request.trace else [],
         )
