@@ -48,7 +48,7 @@ def check_solution(model: Model, solution: Solution, accuracy: float = USUAL_ACC
     verdict = judge(model, solution, accuracy)
     for note in verdict.notes:
         logging.getLogger("codegen").info("Note: %s", note)
-    return verdict.check
+    return replace(verdict.check, notes=verdict.notes)
 
 
 def judge(model: Model, solution: Solution, accuracy: float = USUAL_ACCURACY) -> Verdict:
