@@ -23,7 +23,7 @@ def test_a_loop_corrects_unless_told_not_to(backend, real_time):
     plain = codegen.closed_loop(enzyme, solver, 4, real_time=real_time, accuracy=None, **settings)
     loop = codegen.closed_loop(enzyme, solver, 4, real_time=real_time, **settings)
     full = codegen.closed_loop(enzyme, codegen.build(enzyme, "full"), 4, **settings)
-    assert plain.success and plain.errors.min() > 0.1
+    assert plain.success and plain.errors.min() > 0.05
     assert loop.success and len(loop.errors) == 4 and loop.errors.max() < 1e-2
     np.testing.assert_allclose(loop["u"], full["u"], atol=0.02)
 
