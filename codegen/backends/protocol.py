@@ -12,7 +12,7 @@ from codegen.transcription.stages import StageProblem
 
 CORRECTOR_BACKEND = "embedded"  # It finishes what other compiled solvers cannot.
 
-Estimate = Callable[[Result, Request], float]  # A solution's error on the full model.
+Estimate = Callable[[Result, Request], Result]  # Adds a solution's error on the full model.
 
 
 class Engine(Protocol):

@@ -66,7 +66,7 @@ def _make(model: Model, options: Options, folder: Path, from_probe: bool) -> Sol
         options.accuracy,
         options.acados,
         folder,
-        ReplayEstimate(model, interface),
+        ReplayEstimate(model, interface, stages.units.never_negative),
     )
     emitted = BACKENDS[options.backend].emit(order)
     if not isinstance(emitted, Sources):

@@ -33,7 +33,9 @@ def test_set_and_the_jump_onto_the_manifold(cli):
 
 
 def test_a_solution_that_the_full_model_contradicts_fails(cli):
-    code, out, err = cli("solve", "enzyme", "--set", "eps=2", "--set", "c=0", "--json")
+    code, out, err = cli(
+        "solve", "enzyme", "--set", "eps=2", "--set", "c=0", "--accuracy", "none", "--json"
+    )
     assert (code, json.loads(out)["status"], json.loads(out)["passed"]) == (1, "ok", False)
     assert "the full model gives" in err
 

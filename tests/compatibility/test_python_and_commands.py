@@ -6,6 +6,9 @@ import codegen
 from tests.compatibility import surface
 from tests.compatibility.files import recorded
 
+# These failed their check in the release. Now they correct themselves, unless told not to.
+NOW_CORRECTED = ("solve enzyme --set eps=2 --set c=0",)
+
 
 @pytest.fixture(scope="module")
 def names():
@@ -45,6 +48,7 @@ def test_commands_keep_their_flags(command):
 @pytest.mark.parametrize("line", recorded("outcomes"))
 def test_commands_keep_their_exit_codes_and_json_keys(line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    old, new = recorded("outcomes")[line], surface.outcome(line)
+    uncorrected = " --accuracy none" if line in NOW_CORRECTED else ""
+    old, new = recorded("outcomes")[line], surface.outcome(line + uncorrected)
     assert new["code"] == old["code"]
     assert not set(old["keys"]) - set(new["keys"])

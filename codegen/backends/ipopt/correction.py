@@ -136,9 +136,7 @@ class CorrectingEngine:
         return replace(answer, status=Status.INACCURATE, culprit=cause)
 
     def _estimated(self, result: Result, request: Request) -> Result:
-        if result.status != Status.OK:
-            return result
-        return replace(result, error=self._estimate(result, request))
+        return self._estimate(result, request) if result.status == Status.OK else result
 
 
 def _holds(result: Result, request: Request) -> bool:
