@@ -25,7 +25,9 @@ class IpoptProgram:
         correction: tuple[StageProblem, Estimate] | None = None,
     ) -> None:
         self._arguments = (stages, nested, correction)
-        plain = IpoptEngine(stages, nested)
+        # Bounds keep implicit stages from crossing a pole, but cannot hold a nested root finder.
+        at_risk = stages.guards.poles > 0 and stages.discretization.tableau.implicit
+        plain = IpoptEngine(stages, nested, nest_last=at_risk)
         self._first: IpoptEngine | CorrectingEngine = plain
         if correction:
             self._first = CorrectingEngine(plain, RefiningEngine(correction[0]), correction[1])

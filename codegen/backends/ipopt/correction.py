@@ -46,7 +46,7 @@ class RefiningEngine(IpoptEngine):
         self._tolerance, self._start = tolerance, None if start is None else start.table
         return self.solve(request if start is None else replace(request, warm=False), descent)
 
-    def _choose_forms(self, nested: bool) -> list[bool]:
+    def _choose_forms(self, nested: bool, nest_last: bool) -> list[bool]:
         return [nested]
 
     def _attempts(

@@ -34,11 +34,13 @@ class IpoptEngine:
     """With `nested`, a root finder solves for each interval's unknowns inside every evaluation.
 
     Otherwise they are variables of the program. That form also serves programs too large to nest.
-    Each form is the fallback of the other. Kinks are never sharper than `smoothing`.
-    It does not estimate its error.
+    Each form is the fallback of the other; with `nest_last`, the nested one is only that.
+    Kinks are never sharper than `smoothing`. The error is not estimated.
     """
 
-    def __init__(self, stages: StageProblem, nested: bool, smoothing: float = 0.0) -> None:
+    def __init__(
+        self, stages: StageProblem, nested: bool, smoothing: float = 0.0, *, nest_last: bool = False
+    ) -> None:
         self.stages, self._smoothing = stages, smoothing
         # Both are by the number of steps, which changes when switches in time move.
         self._intervals: dict[int, Interval] = {}
@@ -46,7 +48,7 @@ class IpoptEngine:
         self._prepare = Preparer(stages)
         self._last: Attempt | None = None
         self.ipopt_seconds = 0.0  # Of the last solve, without the time for its guesses.
-        self._forms = self._choose_forms(nested)
+        self._forms = self._choose_forms(nested, nest_last)
         self.nested = self._forms[0]
 
     @property
@@ -81,16 +83,17 @@ class IpoptEngine:
             self.ipopt_seconds = descent.ipopt_seconds
             return descent.totalled(result)
 
-    def _choose_forms(self, nested: bool) -> list[bool]:
+    def _choose_forms(self, nested: bool, nest_last: bool) -> list[bool]:
         """Whether each form is nested, in the order in which they are tried."""
         stages, steps = self.stages, len(self.stages.step_lengths)
         interval = self._interval(steps)
         operations = interval.function(interval.equations).n_instructions()
         can_nest = stages.model.intervals * operations <= _MOST_NESTED_WORK
-        first = nested and can_nest
+        first = nested and can_nest and not nest_last
         self._runner(steps, first)  # Made now, and not within a solve's time limit.
         # A nested root finder stays on the branch of its guess, where a free variable may not.
-        return list(dict.fromkeys([first, not first and can_nest and stages.n_internal > 0]))
+        second = not first and can_nest and (nested or stages.n_internal > 0)
+        return list(dict.fromkeys([first, second]))
 
     def _interval(self, steps: int) -> Interval:
         if steps not in self._intervals:
