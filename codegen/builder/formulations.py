@@ -37,7 +37,8 @@ def formulate(
 
 def corrector(stages: StageProblem, options: Options) -> StageProblem:
     """The formulation that judges and corrects the solutions of `stages`."""
-    if options.backend == CORRECTOR_BACKEND and stages.discretization.tableau.implicit:
+    own = options.backend == CORRECTOR_BACKEND or not BACKENDS[options.backend].writes_c
+    if own and stages.discretization.tableau.implicit and not stages.discretization.paper:
         return stages
     wanted = (stages.model, Options(formulation="full", backend=CORRECTOR_BACKEND))
     full = _transcribed(*wanted, stages.guess.cautious, implicit=False)

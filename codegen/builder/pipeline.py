@@ -19,6 +19,7 @@ from codegen.backends.c.text import project_name
 from codegen.backends.protocol import Order, SolverName, Sources
 from codegen.backends.registry import BACKENDS
 from codegen.builder.check import check_solver
+from codegen.builder.estimate import ReplayEstimate
 from codegen.builder.formulations import corrector, formulate
 from codegen.builder.options import Options
 from codegen.builder.reference import solve_reference
@@ -59,7 +60,13 @@ def _make(model: Model, options: Options, folder: Path, from_probe: bool) -> Sol
     name = SolverName(project_name(model.name), options.formulation, options.backend)
     log.info("Generating %s", name.prefix)
     order = Order(
-        stages, corrector(stages, options), name, options.accuracy, options.acados, folder
+        stages,
+        corrector(stages, options),
+        name,
+        options.accuracy,
+        options.acados,
+        folder,
+        ReplayEstimate(model, interface, stages.units.never_negative),
     )
     emitted = BACKENDS[options.backend].emit(order)
     if not isinstance(emitted, Sources):
