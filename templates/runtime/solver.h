@@ -12,7 +12,7 @@
 #define ENTRY_OF(variable) ((variable) < N_DIFFERENTIAL ? (variable) : N_INTERNAL + (variable))
 #define COST_ROW N_MOVING /* The model's rows are the rates, the residuals and the running cost. */
 #define SMOOTHING (N_PARAMETERS - 2) /* The last parameters are that and the start time. */
-#define POOL_STEPS (WIDEST_POOL_STEPS * (8 / LANES))
+#define POOL_STEPS ((WIDEST_POOL_STEPS + ADAPTIVE * CONSTANT(SPARE_STEPS)) * (8 / LANES))
 
 /* The model at one integrator stage, from before the last Newton correction. */
 typedef struct {

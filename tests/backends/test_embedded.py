@@ -1,6 +1,7 @@
 """The embedded solver: published optima, random cases against IPOPT, and honest failures."""
 
 import importlib
+import os
 
 import casadi as ca
 import numpy as np
@@ -30,10 +31,15 @@ def test_the_jump_keeps_what_the_fast_reaction_conserves():
     assert solution.jump["c_A"] == pytest.approx(-solution.jump["c_B"], abs=1e-6)
 
 
-def test_the_enzyme_is_small():
+def test_without_spare_steps_the_enzyme_is_small_and_still_honest(monkeypatch):
+    flags = f"{os.environ['CFLAGS']} -DENZYME_LIFTED_EMBEDDED_SPARE_STEPS=0"
+    monkeypatch.setenv("CFLAGS", flags)
     solver = codegen.build(bundled("enzyme"), "lifted")
-    assert solver.workspace_bytes < 64 * 1024
-    assert solver.artifact.module.stat().st_size < 100 * 1024
+    assert solver.workspace_bytes < 192 * 1024
+    assert solver.artifact.module.stat().st_size < 192 * 1024
+    assert solver.check.passed and solver.solve().formulation == "lifted"
+    with pytest.raises(codegen.SolveError, match="no room for more integrator steps"):
+        solver.solve(parameters={"eps": 1e-2}, accuracy=1e-8)
 
 
 @pytest.mark.parametrize("name", ["goddard", "zermelo", "bryson_denham", "radical_chain"])

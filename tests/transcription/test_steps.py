@@ -31,9 +31,8 @@ def relaxing(rate):
 def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
     problem = relaxing(50)
     stages, _ = formulate(problem.freeze(), Options())
-    assert (
-        stages.discretization.mesh.most_steps > stages.discretization.late_steps >= 50 / 20 / 2.78
-    )
+    steps = stages.discretization.mesh.steps
+    assert steps[0] > steps[-1] >= 50 / 20 / 2.78
     reference = codegen.build(problem, "lifted", "ipopt").solve()
     assert codegen.replay(problem, reference).state_error < 5e-3
     for backend in ("embedded", "acados"):
@@ -57,7 +56,7 @@ def test_a_manifold_that_begins_just_after_the_start(backend):
 
 
 def test_a_stiff_slow_system_is_refused():
-    with pytest.raises(codegen.CodegenError, match=r"still stiff.*more intervals"):
+    with pytest.raises(codegen.CodegenError, match=r"still stiff.*full"):
         codegen.build(relaxing(1e5), "lifted", "ipopt")
 
 

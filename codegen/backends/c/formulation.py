@@ -65,7 +65,7 @@ def _context(
     functions, tableau = stage_functions(stages, adaptive), stages.discretization.tableau
     layout = choose_layout(stages, functions)
     sizes = tables.sizes(stages, functions, layout) | {"ADAPTIVE": int(adaptive)}
-    sizes["WIDEST_POOL_STEPS"] = pool_steps(stages.discretization.mesh, sizes)
+    sizes["WIDEST_POOL_STEPS"] = pool_steps(stages.discretization.mesh, sizes["N_SWITCHES"])
     runtime = [
         *("solver.h", "linear_algebra.h", "linear_algebra.c", "mesh.c", "guards.c", "point.c"),
         *("terms.c", "chain_rule.c", "radau.c" if tableau.implicit else "explicit.c"),

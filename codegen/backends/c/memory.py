@@ -4,6 +4,7 @@ The names are those of the structures in templates/runtime/solver.h, and all cou
 """
 
 from collections import defaultdict
+from dataclasses import dataclass
 
 from codegen.support.errors import InputError
 from codegen.transcription.mesh import Mesh
@@ -12,33 +13,43 @@ from codegen.transcription.work import WIDEST_LANES
 MAX_WORKSPACE_BYTES = 2**31 - 2**27  # Static data must stay below 2 GiB.
 # Another case may need several times the steps everywhere, and many in a layer or a spike.
 _SPARE_FACTOR, _SPARE_PER_BLOCK, _SPARE_FOR_LAYERS = 3, 12, 64
+_MOST_SWITCHES = 4  # Within one interval. More of them are left to a correction.
 _MOST_SPARE_BYTES = 2**28
 _VEC_BYTES = 8 * WIDEST_LANES
 _SCALARS = 64  # Room for the single numbers and the padding of a structure.
 
 
-def workspace_bytes(model: dict[str, int], formulations: list[dict[str, int]]) -> int:
+@dataclass(frozen=True)
+class Workspace:
+    """In bytes. The spare steps are for finer meshes, and the user may compile with fewer."""
+
+    fixed: int
+    each_step: int
+    spare_steps: int
+
+
+def workspace(model: dict[str, int], formulations: list[dict[str, int]]) -> Workspace:
     n = _at_least_one(model)
     blocks = model["INTERVALS"] // WIDEST_LANES + 1
     job = blocks * (n["MODEL_PARAMETERS"] + n["N_REPORTED"] + 1 + n["MODEL_CONTROLS"])
     job += _SCALARS + sum(size for name, size in n.items() if name.startswith("MODEL")) // 3
-    total = _VEC_BYTES * (job + sum(_solver(model | sizes, blocks) for sizes in formulations))
-    if total > MAX_WORKSPACE_BYTES:
+    fixed = _VEC_BYTES * (job + sum(_solver(model | sizes, blocks) for sizes in formulations))
+    (adaptive,) = (model | sizes for sizes in formulations if sizes["ADAPTIVE"])
+    each = _VEC_BYTES * _mesh_step(adaptive)
+    wanted = _SPARE_FACTOR * adaptive["WIDEST_POOL_STEPS"] + _SPARE_PER_BLOCK * blocks
+    spare = min(wanted + _SPARE_FOR_LAYERS, _MOST_SPARE_BYTES // each)
+    if (total := fixed + spare * each) > MAX_WORKSPACE_BYTES:
         raise InputError(
             f"This solver would need {total / 2**30:.1f} GiB of memory, and the limit is "
             f"{MAX_WORKSPACE_BYTES / 2**30:.1f} GiB. Use fewer intervals or a smaller model."
         )
-    return total
+    return Workspace(fixed, each, spare)
 
 
-def pool_steps(mesh: Mesh, sizes: dict[str, int]) -> int:
-    """The steps of the default mesh, and room for more where solves will add them."""
+def pool_steps(mesh: Mesh, switches: int) -> int:
+    """The steps of the default mesh, and one more in each block for each switch in time."""
     usual = mesh.block_steps(WIDEST_LANES)
-    if not (sizes["ADAPTIVE"] or sizes["N_SWITCHES"]):
-        return int(usual.sum())
-    wanted = _SPARE_FACTOR * int(usual.sum()) + _SPARE_PER_BLOCK * len(usual) + _SPARE_FOR_LAYERS
-    affordable = _MOST_SPARE_BYTES // (_VEC_BYTES * _mesh_step(sizes))
-    return int(usual.sum()) + max(min(wanted, affordable), len(usual))
+    return int(usual.sum()) + len(usual) * min(switches, _MOST_SWITCHES)
 
 
 def _at_least_one(sizes: dict[str, int]) -> dict[str, int]:

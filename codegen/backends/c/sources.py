@@ -6,7 +6,7 @@ import numpy as np
 
 from codegen.backends.c import tables
 from codegen.backends.c.formulation import corrector_files, formulation_files
-from codegen.backends.c.memory import workspace_bytes
+from codegen.backends.c.memory import workspace
 from codegen.backends.c.templates import plain_c, render
 from codegen.backends.exchange import STATUS_TEXT
 from codegen.backends.protocol import CORRECTOR_BACKEND, Order
@@ -42,9 +42,7 @@ def solver_files(order: Order, further: Files | None = None) -> Files:
         "stages": stages,
         "sizes": tables.model_sizes(model) | {"HAS_CORRECTOR": int(not own_corrector)},
         "accuracy": order.accuracy or 0.0,
-        "workspace_bytes": workspace_bytes(
-            tables.model_sizes(model), [sizes for _, sizes in parts]
-        ),
+        "workspace": workspace(tables.model_sizes(model), [sizes for _, sizes in parts]),
         "statuses": STATUS_TEXT,
         "magic": hashlib.sha256(name.prefix.encode()).hexdigest()[:16],
         "grid": None if uniform else model.grid,
