@@ -49,7 +49,11 @@ def test_default_build(cli):
 
 
 def test_a_poor_reduction_is_left_out_and_fails_only_if_asked_for(cli):
-    code, out, _ = cli("build", "enzyme", *EMBEDDED, *POOR, "--out", "new")
+    code, out, _ = cli("build", "enzyme", *EMBEDDED, *POOR, "--out", "corrected")
+    assert code == 0 and "lifted_embedded was corrected: its answer is that of full_embedded" in out
+
+    uncorrected = (*POOR, "--accuracy", "none")
+    code, out, _ = cli("build", "enzyme", *EMBEDDED, *uncorrected, "--out", "new")
     assert code == 0
     assert "lifted_embedded  check failed" in out
     assert "passed its check: full_embedded" in out
@@ -57,7 +61,7 @@ def test_a_poor_reduction_is_left_out_and_fails_only_if_asked_for(cli):
 
     assert cli("build", "enzyme", *LIFTED, "--out", "old").code == 0
     before = contents(Path("old"))
-    for asked in (LIFTED, ("--manifold", "zdp2", *EMBEDDED)):
+    for asked in ((*LIFTED, "--accuracy", "none"), ("--manifold", "zdp2", *EMBEDDED)):
         code, _, err = cli("build", "enzyme", *asked, *POOR, "--out", "old")
         assert code == 1
         assert "nothing was written" in err

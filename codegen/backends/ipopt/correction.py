@@ -13,7 +13,7 @@ from codegen.backends.ipopt.descent import Descent
 from codegen.backends.ipopt.engine import ONE_AT_A_TIME, Attempt, IpoptEngine
 from codegen.backends.ipopt.inputs import Inputs
 from codegen.backends.ipopt.refinement import MeshFitter
-from codegen.backends.ipopt.run import Iterate
+from codegen.backends.ipopt.run import Iterate, Outcome, Runner
 from codegen.backends.protocol import Estimate
 from codegen.numerics.arrays import Array
 from codegen.transcription.stages import StageProblem
@@ -22,6 +22,9 @@ _MESH_TOLERANCE_SHARE = 0.3  # Of the accuracy, for each step in the first round
 _MESH_REFINEMENT = 30.0  # Of that tolerance in each round: about twice the steps.
 _MOST_REFINEMENTS = 4
 _FINEST_TOLERANCE = 1e-10  # Newton's method solves a step no more closely.
+# In scales. A simulation that leaves a solution's range by more is that of an unstable plant.
+_MOST_DRIFT = 2.0
+_FLOOR = -1e-4  # In scales. It leaves room for the integration error of what stays at zero.
 _VERDICTS = (Status.INFEASIBLE, Status.UNBOUNDED)  # These hold against an inaccurate answer.
 
 
@@ -54,9 +57,34 @@ class RefiningEngine(IpoptEngine):
     ) -> Iterator[Attempt]:
         if self._start is not None:
             points = self._prepare.adopt(self._start, inputs)
+            # Gaps at the nodes start layers, which cost steps and mislead the first iterations.
+            simulated = self._prepare.simulate(inputs, points)
+            low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+            if np.maximum(low - simulated, simulated - high).max() <= _MOST_DRIFT:
+                points = simulated
             guess = replace(self._meshed(inputs, points, descent), close=True)
             yield Attempt(guess, self.nested, self._schedules(inputs.request)[0][-1:])
         yield from super()._attempts(inputs, last, descent)
+
+    def _minimize(
+        self, descent: Descent, runner: Runner, inputs: Inputs, guess: Iterate, widths: list[float]
+    ) -> Outcome:
+        """Fast reactions have spurious roots at negative concentrations, which attract IPOPT.
+
+        So a first run keeps positive what usually is. Those bounds are no part of the problem, and
+        the last run is without them.
+        """
+        stages, (lower, upper) = self.stages, inputs.guarded
+        lowest = guess.points(stages)[: stages.n_moving].min(axis=1)
+        positive = np.array(stages.positive) & (lowest > _FLOOR)
+        if positive.any():
+            floors = np.where(positive[:, None], np.maximum(lower, _FLOOR), lower)
+            held = descent.minimize(runner, replace(inputs, guarded=(floors, upper)), guess, widths)
+            if held.status == Status.BUDGET_SPENT:
+                return held
+            if held.status == Status.OK:
+                guess, widths = held.iterate, widths[-1:]
+        return descent.minimize(runner, inputs, guess, widths)
 
     def _resumed(self, inputs: Inputs, guess: Iterate, descent: Descent) -> Iterate:
         points = guess.points(self.stages)

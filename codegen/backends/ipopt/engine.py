@@ -110,7 +110,7 @@ class IpoptEngine:
         for guess, nested, widths in self._attempts(inputs, last, descent):
             runner = self._runner(len(guess.lengths), nested)
             rounded = sorted({max(width, self._smoothing) for width in widths}, reverse=True)
-            outcome = descent.minimize(runner, inputs, guess, rounded)
+            outcome = self._minimize(descent, runner, inputs, guess, rounded)
             results.append(self._result(inputs, outcome))
             if outcome.status in USABLE:
                 kept = outcome.iterate.multipliers if nested == self.nested else {}
@@ -118,6 +118,11 @@ class IpoptEngine:
                 self._last = Attempt(found, self.nested, widths[-1:])
                 break
         return min(results, key=lambda r: (r.status == Status.NOT_CONVERGED, r.status))
+
+    def _minimize(
+        self, descent: Descent, runner: Runner, inputs: Inputs, guess: Iterate, widths: list[float]
+    ) -> Outcome:
+        return descent.minimize(runner, inputs, guess, widths)
 
     def _attempts(
         self, inputs: Inputs, last: Attempt | None, descent: Descent

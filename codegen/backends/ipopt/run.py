@@ -30,7 +30,12 @@ _WARM = {
     "ipopt.warm_start_mult_bound_push": 1e-8,
 }
 # For a good guess without multipliers, from which the usual barrier would lead far away.
-_CLOSE = {"ipopt.mu_init": 1e-4, "ipopt.bound_push": 1e-4, "ipopt.bound_frac": 1e-4}
+_CLOSE = {
+    "ipopt.mu_init": 1e-5,
+    "ipopt.bound_push": 1e-8,
+    "ipopt.bound_frac": 1e-8,
+    "ipopt.bound_mult_init_method": "mu-based",
+}
 _STATUS = {
     "Solve_Succeeded": Status.OK,
     "Solved_To_Acceptable_Level": Status.OK,
