@@ -27,7 +27,7 @@ log = logging.getLogger("codegen")
 _WORK = 1e7
 # An iteration on one interval with three stages: a fixed part, and one for each nonzero of the
 # factors, each operation of the model and each pair of states.
-_INTERVAL_WORK, _FACTOR_WORK, _OPERATION_WORK, _PAIR_WORK = 60, 4, 1, 0.25
+_INTERVAL_WORK, _FACTOR_WORK, _OPERATION_WORK, _PAIR_WORK = 60, 3, 3, 0.25
 _NESTING_WORK = 20  # Times as much, with a root finder in every evaluation.
 _FEWEST_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 15, 60, 300
 _FEWEST_INTERVALS, _MOST_INTERVALS = 5, 200
