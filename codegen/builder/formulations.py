@@ -1,4 +1,4 @@
-"""The first three stages of a build, which all back ends share, and the choice that follows from them."""
+"""The stages of a build that all back ends share, and the choice of a formulation."""
 
 import logging
 from dataclasses import dataclass, replace

@@ -63,14 +63,19 @@ def _opened(model: Model, beyond: float) -> Model:
                 lower=-np.inf if item.lower <= -beyond else item.lower,
                 upper=np.inf if item.upper >= beyond else item.upper,
             )
-            # In large units, such as molecules per cubic centimetre, the other numbers are large too.
+            # In large units, such as molecules per cm3, the other numbers are large too.
             if max(item.lower, -item.upper, abs(item.guess or 0), item.scale or 0) < beyond**0.5
             else item
             for item in items
         )
 
-    groups = ("states", "algebraics", "controls", "free")
-    return replace(model, **{group: opened(getattr(model, group)) for group in groups})
+    return replace(
+        model,
+        states=opened(model.states),
+        algebraics=opened(model.algebraics),
+        controls=opened(model.controls),
+        free=opened(model.free),
+    )
 
 
 def _keeps_bounds(model: Model, opened: Model, path: Trajectory) -> bool:

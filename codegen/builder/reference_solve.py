@@ -1,6 +1,6 @@
 """A rough optimum of the full model by IPOPT, within a budget of work.
 
-The budget counts estimated microseconds, not measured ones, so every machine builds the same solver.
+The budget counts estimated microseconds, so that every machine builds the same solver.
 """
 
 import logging

@@ -1,4 +1,4 @@
-"""The order and the layout of a sparse LU factorisation, fixed before any of its values are known."""
+"""The order and the layout of a sparse LU factorisation, fixed before its values are known."""
 
 from dataclasses import dataclass
 from functools import cached_property

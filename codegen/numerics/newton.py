@@ -66,7 +66,7 @@ def find_root(
 
 
 def solve_sparse_each(rows: np.ndarray, columns: np.ndarray, values: Array, right: Array) -> Array:
-    """Solves systems of one pattern, each a row of `values` and `right`. A singular one gives NaN."""
+    """Systems of one pattern, each a row of `values` and `right`. A singular one gives NaN."""
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 

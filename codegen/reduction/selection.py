@@ -60,8 +60,8 @@ def choose_split(model: Model, path: Trajectory, *, on_grid: bool = True) -> Spl
 
 def still_stiff(choice: Choice) -> str:
     return (
-        f"There is a gap, but the slow states are still stiff: an interval would need {choice.steps} "
-        f"explicit steps, and beyond {MAX_EXPLICIT_STEPS} the full model is solved faster."
+        f"There is a gap, but the slow states are still stiff: an interval would need "
+        f"{choice.steps} explicit steps, and beyond {MAX_EXPLICIT_STEPS} the full model is faster."
     )
 
 

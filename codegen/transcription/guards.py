@@ -1,4 +1,4 @@
-"""Finds the singularities that Newton's method must not cross. templates/runtime/guards.c uses them."""
+"""The singularities that Newton's method must not cross; see templates/runtime/guards.c."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

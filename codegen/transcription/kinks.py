@@ -1,4 +1,4 @@
-"""Rounds off fabs, fmin and fmax, so that Newton's method can find an optimum on or beyond a kink."""
+"""Rounds off fabs, fmin and fmax, so that a solve can find an optimum on or beyond a kink."""
 
 from dataclasses import dataclass
 

@@ -100,7 +100,7 @@ def _refine(
     cheap: bool,
     most_work: float,
 ) -> _Trial:
-    """Gives more steps to the intervals with the largest errors, until their sum is small enough."""
+    """Gives more steps to the intervals with the largest errors, until their sum is small."""
     least, implicit = _least_steps(stages, samples, errors), stages.discretization.tableau.implicit
     most = MAX_IMPLICIT_STEPS if implicit else MAX_EXPLICIT_STEPS
     counts = np.array([least, *(count for count in _COUNTS if least < count <= most)])

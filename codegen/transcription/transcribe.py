@@ -181,7 +181,7 @@ def transcribe(
 
 
 def _single_intervals(model: Model, path: Trajectory) -> Trajectory:
-    """The path may have a coarser grid than the model. This cuts each piece to one real interval."""
+    """The path may have a coarser grid than the model. This cuts each piece to one interval."""
     starts, nodes = path.select(slice(0, None, 2)), model.grid * model.duration(path.free)
     holders = np.searchsorted(nodes, starts.times + 1e-12 * nodes[-1]) - 1
     lengths = np.diff(nodes)[np.clip(holders, 0, model.intervals - 1)]

@@ -1,6 +1,6 @@
 """The sparsity of a model's derivatives, and the work of an iteration that follows from it.
 
-Work counts multiply-adds. It is an estimate that needs no compiler, and is the same on every machine.
+Work counts multiply-adds. The estimate needs no compiler, and is the same on every machine.
 """
 
 from functools import cached_property

@@ -28,7 +28,7 @@ static void carry_defects(solver *s, block *b, const step_record *record, carrie
         }
         UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
             const vec error = adopted ? vmin(vabs(change[r]), vabs(b->step.v[r])) : vabs(b->step.v[r]);
-            worst = vmax(worst, error - STATE_ERROR * s->job->accuracy * vabs(b->now.v[r]));
+            worst = vmax(worst, error / vmax(ONE, vabs(b->now.v[r])));
             change[r] = only(lane, change[r] + b->defect[r]);
             defect = vmax(defect, vabs(b->defect[r]));
             size = vmax(size, vabs(change[r]));

@@ -97,7 +97,10 @@ static bool simulate_interval(solver *s, int k, vec *moving, double *last_length
             }
             *last_length = length;
         }
-        FOR_BLOCK(i, STAGES) set_unknowns(stage_of(s, b, j, i), lane, length > 0 ? step->stages[i].w - FIRST_UNKNOWN : moving);
+        FOR_BLOCK(i, STAGES) {
+            vec *w = stage_of(s, b, j, i)->w;
+            UNROLL for (int r = 0; r < N_UNKNOWNS; r++) w[r] = choose(lane, length > 0 ? step->stages[i].w[r] : moving[FIRST_UNKNOWN + r], w[r]);
+        }
     }
     if (HAS_CLOSING_POINT) set_unknowns(&b->ends[HAS_CLOSING_POINT].at, lane, moving);
     vec sum = ZERO;

@@ -41,6 +41,18 @@ static vec local_error(solver *s, const block *b, const mesh_step *step, double 
     return vmax(vabs(cost) * (sqrt(INTERVALS) / s->cost_size), error) * (1 / tolerance);
 }
 
+/* A rate such as sqrt(A) has no derivative at zero, so there the integration starts just beside it. */
+static void leave_singular_zero(solver *s, const block *b)
+{
+    march_state *m = &s->scratch.march;
+    vec *jacobian = s->scratch.step.stages->jacobian, least = ONE, sum = ZERO;
+    UNROLL for (int r = 0; r < N_MOVING; r++) least = vmin(least, vabs(m->x[r]));
+    if (!any(WHERE(least == 0.0))) return;
+    model_jacobian(m->x, b->p, &m->clock, m->values, jacobian, s->scratch.spill);
+    for (int e = 0; e < MODEL_NONZEROS; e++) sum += 0.0 * jacobian[e];
+    for (int r = 0; r < N_MOVING; r++) m->x[r] = choose(WHERE(sum != 0.0) & WHERE(m->x[r] == 0.0), splat(LEAST_GUARD), m->x[r]);
+}
+
 /* Starts from the moving variables x, under the inputs of the block. */
 static void begin_march(solver *s, const block *b, const vec *x, vec clock)
 {
@@ -49,6 +61,7 @@ static void begin_march(solver *s, const block *b, const vec *x, vec clock)
     m->clock = clock;
     m->cost = ZERO;
     m->steps_left = MOST_MARCH_STEPS;
+    if (N_GUARDS > 0) leave_singular_zero(s, b);
 }
 
 INLINE void begin_at_nodes(solver *s, const block *b)

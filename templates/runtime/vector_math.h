@@ -16,7 +16,7 @@ OUT_OF_LINE vec each_lane2(double (*f)(double, double), vec a, vec b)
 #if LANES == 8 && defined(__AVX512F__) && defined(__clang__)
 INLINE vec vsqrt(vec a) { return __builtin_ia32_sqrtpd512(a, 4); }
 #elif LANES == 8 && defined(__AVX512F__)
-INLINE vec vsqrt(vec a) { return __builtin_ia32_sqrtpd512_mask(a, a, 255, 4); }
+INLINE vec vsqrt(vec a) { return __builtin_ia32_sqrtpd512_mask(a, a, -1, 4); }
 #elif LANES == 4 && defined(__AVX__)
 INLINE vec vsqrt(vec a) { return __builtin_ia32_sqrtpd256(a); }
 #else

@@ -83,9 +83,10 @@ def test_each_layout_agrees_with_ipopt(cells, intervals, along, condensed):
     assert ours.iterations < 25 and ours["x1"].max() == pytest.approx(0.9, abs=1e-6)
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-4)
     solver.prepare()
-    assert solver.feedback({"x0": 0.21})["u"] == pytest.approx(
-        solver.solve({"x0": 0.21})["u"], abs=5e-3
-    )
+    stepped, solved = solver.feedback({"x0": 0.25}), solver.solve({"x0": 0.25})
+    change = abs(solved.objective - ours.objective)
+    assert stepped.status == "step_taken"
+    assert abs(stepped.objective - solved.objective) < 0.1 * change
 
 
 def test_explicit_algebraic_variables_cost_nothing():

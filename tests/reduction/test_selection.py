@@ -112,7 +112,7 @@ def swapping(t, x, y):
         (lambda t, x, y: (50 * y, -50 * x), 1, "no gap"),
         (lambda t, x, y: (0, 0), 1, "fewer than two modes"),
         (lambda t, x, y: (-1e9 * x, -1e6 * y), 1, "no useful gap"),
-        (lambda t, x, y: (-1e9 * x, -6.39e3 * y), 1, "at least 100 intervals"),
+        (lambda t, x, y: (-1e9 * x, -6.39e3 * y), 1, "would need 160 explicit steps"),
         (
             lambda t, x, y: (1e4 * ca.exp(-5 * t) * (y - x), -y),
             3,

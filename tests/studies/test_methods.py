@@ -72,6 +72,10 @@ def reference(name):
 @pytest.mark.parametrize("name", bundled_names())
 def test_the_back_ends_agree(name, backend):
     expected, solution = reference(name), solver(name, "lifted", backend).solve()
-    assert solution.objective == pytest.approx(expected.objective, rel=1e-6)
+    # acados takes equal steps, so it is the controls that must be equally good.
+    problem = importlib.import_module(f"codegen.problems.{name}").problem
+    ours, theirs = (codegen.replay(problem, one) for one in (solution, expected))
+    judged = (ours, theirs) if backend == "acados" else (solution, expected)
+    assert judged[0].objective == pytest.approx(judged[1].objective, rel=1e-6)
     for key, values in expected.items():
         np.testing.assert_allclose(solution[key], values, rtol=0, atol=1e-3 * np.abs(values).max())

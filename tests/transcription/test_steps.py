@@ -34,10 +34,11 @@ def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
     steps = stages.discretization.mesh.steps
     assert steps[0] > steps[-1] >= 50 / 20 / 2.78
     reference = codegen.build(problem, "lifted", "ipopt").solve()
-    assert codegen.replay(problem, reference).state_error < 5e-3
-    for backend in ("embedded", "acados"):
-        found = codegen.build(problem, "lifted", backend).solve()
-        assert found.objective == pytest.approx(reference.objective, rel=1e-6)
+    replayed = codegen.replay(problem, reference)
+    assert replayed.state_error < 5e-3
+    embedded, acados = (codegen.build(problem, "lifted", b).check for b in ("embedded", "acados"))
+    assert embedded.objective == pytest.approx(reference.objective, rel=1e-6)
+    assert acados.replayed_objective == pytest.approx(replayed.objective, rel=1e-6)  # Equal steps.
 
 
 @pytest.mark.parametrize("backend", ["embedded", "ipopt"])

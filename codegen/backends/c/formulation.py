@@ -20,7 +20,8 @@ Formulation = tuple[Files, dict[str, int]]  # With its sizes.
 
 # What C text declares at file scope: functions, tables, types and the constants of an enum.
 _DECLARED = re.compile(
-    r"^(?:static|TABLE|INLINE|OUT_OF_LINE|typedef)\b[^=(\[{;\n]*?(\w+)[(\[;]|^(?:typedef enum .*)?} (\w+)[;\[]",
+    r"^(?:static|TABLE|INLINE|OUT_OF_LINE|typedef)\b[^=(\[{;\n]*?(\w+)[(\[;]"
+    r"|^(?:typedef enum .*)?} (\w+)[;\[]",
     re.MULTILINE,
 )
 _ENUMERATED = re.compile(r"^typedef enum { (.*) }", re.MULTILINE)
