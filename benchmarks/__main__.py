@@ -47,10 +47,12 @@ def run_control(problems: Problems = None) -> None:
 def run_robustness(
     problems: Problems = None,
     cases: Annotated[int, typer.Option(min=1, help="For each problem.")] = robustness.CASES,
-    ipopt: Annotated[bool, typer.Option(help="Without it, only our side runs.")] = True,
+    ipopt_cases: Annotated[
+        int, typer.Option(min=0, help="Beyond these, IPOPT gets only the cases that we miss.")
+    ] = robustness.CASES,
 ) -> None:
     """The default and the full solver against IPOPT on random initial states and parameters."""
-    robustness.run(_chosen(problems, robustness.PROBLEMS), cases, ipopt)
+    robustness.run(_chosen(problems, robustness.PROBLEMS), cases, ipopt_cases)
 
 
 @app.command("scaling")

@@ -55,7 +55,9 @@ _RANGES = {"tubular": {"c": (0.0, 0.3), "T": (-0.02, 0.02)}}
 
 _MOST_ERROR = 2 * USUAL_ACCURACY
 _WORSE = 1e-4
+_IPOPT_SECONDS = 5.0  # It would spend minutes on some of the infeasible cases.
 _COLUMNS = (
+    "Solved",
     "Solved by IPOPT",
     "By both",
     "By ours only",
@@ -64,7 +66,7 @@ _COLUMNS = (
     "Better optimum",
     "False ok",
 )
-IPOPT, BOTH, OURS_ONLY, INACCURATE, WORSE, BETTER, FALSE = _COLUMNS
+SOLVED, IPOPT, BOTH, OURS_ONLY, INACCURATE, WORSE, BETTER, FALSE = _COLUMNS
 MISSED, NEITHER = "Solved by IPOPT only", "Not solved"
 
 
@@ -79,13 +81,16 @@ class Outcome:
         return self.status == "ok" and self.error <= _MOST_ERROR
 
 
+_SKIPPED = Outcome("skipped")
+
+
 class Row(NamedTuple):
     solver: str
     seeds: Mapping[str, list[int]]  # Of each column.
     errors: list[str]  # What could not be built. That counts as solving nothing.
 
 
-def run(names: Sequence[str], cases: int, ipopt: bool = True) -> None:
+def run(names: Sequence[str], cases: int, ipopt_cases: int = CASES) -> None:
     report.section(
         "Robustness",
         f"{cases} seeded cases for each problem, from cold starts. IPOPT solves the full model, "
@@ -93,18 +98,19 @@ def run(names: Sequence[str], cases: int, ipopt: bool = True) -> None:
         "replay: its objective, and each constraint at the nodes, is right to "
         f"{_MOST_ERROR:g} of its size, judged as in the build's check. Any other `ok` of ours is "
         f"false. Optima differ if their replayed objectives do by {_WORSE:g} of their size."
-        + ("" if ipopt else " IPOPT was not run."),
+        f" IPOPT has {_IPOPT_SECONDS:g} s for each of the first {min(cases, ipopt_cases)} cases, "
+        "and for every further one that we do not solve.",
     )
     table: list[list[object]] = []
     notes, totals = [], {kind: dict.fromkeys(_COLUMNS, 0) for kind in ("default", "full")}
     with ProcessPoolExecutor() as pool:  # Nothing here is timed.
-        results = list(pool.map(partial(compare, cases=cases, ipopt=ipopt), names))
+        results = list(pool.map(partial(compare, cases=cases, ipopt_cases=ipopt_cases), names))
     for name, rows in zip(names, results, strict=True):
         for total, (solver, seeds, errors) in zip(totals.values(), rows, strict=True):
             counts = {label: len(seeds[label]) for label in _COLUMNS}
             total.update({label: total[label] + counts[label] for label in _COLUMNS})
             table.append([name, solver, _share(counts), *counts.values()])
-            listed = (MISSED if ipopt else NEITHER, FALSE, WORSE)
+            listed = (MISSED, FALSE, WORSE)
             found = [f"{kind.lower()}, seeds {seeds[kind]}" for kind in listed if seeds[kind]]
             notes += [f"- {name}, {solver}: {text}" for text in errors + found]
     table += [["All", kind, _share(total), *total.values()] for kind, total in totals.items()]
@@ -116,6 +122,8 @@ def classify(ours: Outcome, ipopt: Outcome) -> list[str]:
     """The columns in which one case counts."""
     if ipopt.holds:
         labels = [IPOPT, BOTH if ours.holds else MISSED]
+    elif ipopt is _SKIPPED:
+        labels = []
     else:
         labels = [OURS_ONLY if ours.holds else NEITHER]
     if BOTH in labels and not math.isclose(ours.objective, ipopt.objective, rel_tol=_WORSE):
@@ -127,13 +135,12 @@ def classify(ours: Outcome, ipopt: Outcome) -> list[str]:
     return labels
 
 
-def compare(name: str, cases: int, ipopt: bool = True) -> list[Row]:
+def compare(name: str, cases: int, ipopt_cases: int = CASES) -> list[Row]:
     """The rows of the default solver and of the full one."""
-    report.progress(name)
     problem = PROBLEMS[name]()
     model = problem.freeze()
     drawn = [draw(name, model, seed) for seed in range(cases)]
-    theirs = _ipopt_outcomes(model, drawn) if ipopt else [Outcome("skipped")] * cases
+    by_ipopt = _ipopt(model)
 
     def row(formulation: str | None) -> Row:
         title, errors, seeds = formulation or "default", [], defaultdict(list)
@@ -146,9 +153,12 @@ def compare(name: str, cases: int, ipopt: bool = True) -> list[Row]:
         else:
             title = formulation or f"default ({solver.formulation})"
             ours = [_outcome(model, solver, arguments) for arguments in drawn]
-        for seed, pair in enumerate(zip(ours, theirs, strict=True)):
-            for label in classify(*pair):
+        for seed, own in enumerate(ours):
+            theirs = _SKIPPED if seed >= ipopt_cases and own.holds else by_ipopt(drawn[seed])
+            for label in [SOLVED] * own.holds + classify(own, theirs):
                 seeds[label].append(seed)
+        listed = (f"{label.lower()}: {seeds[label]}" for label in (MISSED, FALSE) if seeds[label])
+        report.progress("; ".join([f"{name}, {title}: {len(seeds[SOLVED])} solved", *listed]))
         return Row(title, seeds, errors)
 
     default = row(None)
@@ -184,8 +194,8 @@ def draw(name: str, model: Model, seed: int) -> Arguments:
     }
 
 
-def _ipopt_outcomes(model: Model, drawn: list[Arguments]) -> list[Outcome]:
-    """They are slow and do not depend on our solvers, so they are kept on disk."""
+def _ipopt(model: Model) -> Callable[[Arguments], Outcome]:
+    """Its outcomes are slow and do not depend on our solvers, so they are kept on disk."""
 
     @cache
     def solver() -> codegen.Solver:
@@ -196,18 +206,23 @@ def _ipopt_outcomes(model: Model, drawn: list[Arguments]) -> list[Outcome]:
         file = cache_file(("robustness", model.fingerprint, arguments), ".json")
         if not file.exists():
             unfinished = file.with_suffix(".unfinished")
-            unfinished.write_text(json.dumps(astuple(_outcome(model, solver(), arguments))))
+            found = _outcome(model, solver(), arguments, _IPOPT_SECONDS)
+            unfinished.write_text(json.dumps(astuple(found)))
             unfinished.replace(file)
         return Outcome(*json.loads(file.read_text()))
 
-    return [outcome(arguments) for arguments in drawn]
+    return outcome
 
 
-def _outcome(model: Model, solver: codegen.Solver, arguments: Arguments) -> Outcome:
+def _outcome(
+    model: Model, solver: codegen.Solver, arguments: Arguments, seconds: float | None = None
+) -> Outcome:
     try:
-        solution = solver.solve(arguments["initial"], arguments["parameters"])
+        solution = solver.solve(arguments["initial"], arguments["parameters"], time_limit=seconds)
     except codegen.SolveError as error:
         return Outcome(error.status)
+    if not solution.success:
+        return Outcome(solution.status)
     verdict = judge(model, solution)
     return Outcome(solution.status, verdict.check.replayed_objective, verdict.error)
 
