@@ -108,6 +108,7 @@ class StageProblem(StageVariables):
     costs: tuple[Term, ...]
     limits: tuple[Limit, ...]
     positive: tuple[bool, ...]  # Which differential and internal variables were never negative.
+    saturating: tuple[bool, ...]  # Which of them feed a Hill rate; see saturation.py.
     structure: Structure
     guards: Guards
     kinks: Kinks

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import casadi as ca
 import numpy as np
 
+from codegen.model.implied import staying_non_negative
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model, names
 from codegen.model.switches import time_indicators
@@ -23,6 +24,7 @@ from codegen.transcription.kinks import smoothed
 from codegen.transcription.mesh import Mesh
 from codegen.transcription.propagation import Samples
 from codegen.transcription.regularity import Regularity
+from codegen.transcription.saturation import saturating, without_negative_branch
 from codegen.transcription.scaling import Reference, cost_size, objective_size
 from codegen.transcription.stages import Discretization, Guess, Manifold, StageProblem, Units
 from codegen.transcription.steps import choose_discretization
@@ -118,6 +120,12 @@ def transcribe(
         symbols, column([exact, *(t.expression for t in (*costs, *limits))]), sampled
     )
     equations, of_terms = rounded[: n + 1, 0], iter(rounded[n + 1 :, 0].nonzeros())
+    kept = {model.states[i].name for i in np.flatnonzero(staying_non_negative(model))}
+    labels = (*split.slow_names(model), *dynamics.internal_names)
+    substrates = saturating(symbols, exact[:n, 0], [label in kept for label in labels])
+    equations = column(
+        [without_negative_branch(symbols, equations[:n, 0], substrates), equations[n]]
+    )
     switches = column([]) if uniform else time_indicators(exact, symbols.clock, symbols.point[:n])
     further = np.tile(samples["parameters"][len(model.parameters) :, :1], model.intervals + 1)
     defaults = np.vstack([model.parameter_table(), further])
@@ -133,6 +141,7 @@ def transcribe(
         structure=Structure(equations, symbols.point, nd, regular.jacobians),
         guards=find_guards(symbols, exact, after_layers),
         kinks=kinks,
+        saturating=tuple(substrates),
         switches=switches,
         positive=tuple(bool(row.min() > 0) for row in moving),
         discretization=Discretization(

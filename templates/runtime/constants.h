@@ -65,6 +65,7 @@
 
 /* The error estimate and the corrections. */
 #define USUAL_ACCURACY 1e-3
+#define EXACT_MODEL -1.0          /* The width of smoothing at which nothing in it is changed. */
 #define BEST_ACCURACY 1e-8        /* The tolerance of the iteration. */
 #define MESH_TOLERANCE_SHARE 0.3  /* Of the accuracy. The local estimate is two orders too cautious. */
 #define MESH_REFINEMENT 8.0       /* Of that tolerance in each round: about twice the steps. */

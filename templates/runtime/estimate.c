@@ -161,12 +161,14 @@ static double estimate_error(solver *s, bool adopted)
     if (adopted && !adopt_report(s)) return HUGE_VAL;
     const double smoothing = s->smoothing;
     s->cost_size = larger(fabs(s->job->info.objective) / COST_SCALE, LEAST_COST_SIZE);
-    set_smoothing(s, 0);
-    /* Soft constraints are priced by what they are broken, not by the solver's slacks. */
+    set_smoothing(s, EXACT_MODEL);
+    /* Soft constraints are priced by what they are broken, not by the solver's slacks. And no interval
+     * starts on the negative branch of a Hill rate: if the model goes there, the defects tell. */
     for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
         UNROLL for (int c = 0; c < N_VARIABLES; c++) {
             b->base.v[c] = b->now.v[c];
             if (c >= N_STATES + MODEL_CONTROLS) b->now.v[c] = ZERO;
+            if (c < N_DIFFERENTIAL && SATURATING[c]) b->now.v[c] = only(WHERE(b->node == 0.0) | WHERE(b->now.v[c] > 0.0), b->now.v[c]);
         }
     }
     remember_inputs(s);
@@ -196,8 +198,8 @@ static status solve_accurately(solver *s, solve_kind kind, bool has_answer)
         }
         has_answer = true;
         if (!isfinite(user->info.error)) cause = "the full model cannot be integrated under these controls";
-        if (s->out_of_steps) break;
-        if (s->adapted) s->mesh_tolerance /= MESH_REFINEMENT;
+        /* Without room for more steps, it can still help to move them to where the layers now are. */
+        if (s->adapted && !s->out_of_steps) s->mesh_tolerance /= MESH_REFINEMENT;
         if (adapt_mesh(s)) continue;
         cause = "the full model cannot be integrated under these controls";
         break;

@@ -91,6 +91,8 @@ static vec rosenbrock_step(solver *s, block *b, linear_step *linear, vec *end, d
     UNROLL for (int r = 0; r < N_POINT; r++) at->q[r] = x[r];
     at->clock = stage_clock(span, 0);
     evaluate_point(s, b, at, values);
+    mask falls[N_MOVING];
+    UNROLL for (int r = 0; r < N_MOVING; r++) falls[r] = WHERE(x[r] < 0.0) | (WHERE(x[r] == 0.0) & WHERE(values[r] < 0.0));
     const vec sign = factor_linear_step(linear, at->jacobian);
     if (DEPENDS_ON_TIME) measure_drift(s, b, at, h, values);
 
@@ -120,8 +122,11 @@ static vec rosenbrock_step(solver *s, block *b, linear_step *linear, vec *end, d
     end[COST_ROW] += made[COST_ROW];
     UNROLL for (int r = 0; r < N_MOVING; r++) {
         end[r] = at->q[r] + made[r];
+        /* Below zero a Hill rate would set in again. Only a rate that is negative at zero leads there. */
+        const vec overshoot = SATURATING[r] ? only(WHERE(end[r] < 0.0) & ~falls[r], end[r]) : ZERO;
+        if (SATURATING[r]) end[r] -= overshoot;
         move[r] = end[r] - x[r];
-        error = vmax(error, vabs(made[r]) / vmax(vabs(end[r]), splat(LEAST_STATE_SIZE)));
+        error = vmax(error, (vabs(made[r]) - overshoot) / vmax(vabs(end[r]), splat(LEAST_STATE_SIZE)));
         lasting += (r < N_DIFFERENTIAL ? b->now.costate[r] : ZERO) * made[r];
     }
     const vec in_cost = (vabs(made[COST_ROW]) + vabs(lasting)) * (sqrt(INTERVALS) / s->cost_size);

@@ -106,6 +106,20 @@ def test_a_substrate_that_runs_out_stays_on_its_side_of_the_pole(bounds, interva
         assert solution.objective == pytest.approx(exact, rel=1e-3)
 
 
+def test_a_hill_rate_does_not_drain_a_substrate_that_has_run_out():
+    def rate(x, u, t):
+        return u - 2 * x**4 / (1e-3**4 + x**4)
+
+    def running(x, u, t):
+        return x + (u - 0.1) ** 2
+
+    solver = codegen.build(one_state("hill", rate, running, 9.0, 4, 10))
+    for start in (0.3, 2.0, 5.0):
+        solution = solver.solve({"x": start})
+        exact = cost_by_scipy(rate, running, start, solution)
+        assert solution["x"].min() >= 0 and solution.objective == pytest.approx(exact, rel=1e-3)
+
+
 def test_oxygen_under_aeration_that_goes_on_and_off():
     def rate(x, u, t):
         return 180 * u * (8 - x) - 1000 * x / (0.2 + x)

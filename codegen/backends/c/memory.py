@@ -12,7 +12,7 @@ from codegen.transcription.work import WIDEST_LANES
 
 MAX_WORKSPACE_BYTES = 2**31 - 2**27  # Static data must stay below 2 GiB.
 # Another case may need several times the steps everywhere, and many in a layer or a spike.
-_SPARE_FACTOR, _SPARE_PER_BLOCK, _SPARE_FOR_LAYERS = 3, 12, 64
+_SPARE_FACTOR, _SPARE_PER_BLOCK, _SPARE_FOR_LAYERS = 3, 8, 192
 _MOST_SWITCHES = 4  # Within one interval. More of them are left to a correction.
 _MOST_SPARE_BYTES = 2**28
 _VEC_BYTES = 8 * WIDEST_LANES

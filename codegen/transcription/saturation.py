@@ -1,0 +1,47 @@
+"""Switches a Hill rate off where an integration error has taken its substrate below zero.
+
+With an even order the rate s^n / (K^n + s^n) rises again there, and would drain s without end.
+"""
+
+import casadi as ca
+
+from codegen.numerics.arrays import column
+from codegen.numerics.graphs import operations, rewrite
+from codegen.numerics.signs import denominators
+from codegen.transcription.variables import StageVariables
+
+
+def saturating(variables: StageVariables, rates: ca.SX, never_negative: list[bool]) -> list[bool]:
+    """Which of the moving variables that cannot be negative are squared in a denominator."""
+    squares = operations(denominators(rates, variables.point), {ca.OP_SQ})
+    squared = {_variable_of(node.dep(0), variables) for node in squares}
+    moving = variables.point[: variables.n_moving].nonzeros()
+    return [
+        kept and x.element_hash() in squared for x, kept in zip(moving, never_negative, strict=True)
+    ]
+
+
+def without_negative_branch(
+    variables: StageVariables, equations: ca.SX, which: list[bool]
+) -> ca.SX:
+    """A negative width of smoothing, with which errors are estimated, leaves the model as it was."""
+    if not any(which):
+        return equations
+    chosen = {
+        x.element_hash(): x for x, on in zip(variables.point.nonzeros(), which, strict=False) if on
+    }
+    applies = variables.parameters[-2] >= 0
+
+    def clipped(node: ca.SX, operands: list[ca.SX]) -> ca.SX | None:
+        x = chosen.get(_variable_of(node.dep(0), variables)) if node.op() == ca.OP_SQ else None
+        return None if x is None else ca.if_else(ca.logic_and(applies, x < 0), 0, operands[0] ** 2)
+
+    return rewrite(column([equations]), clipped)
+
+
+def _variable_of(base: ca.SX, variables: StageVariables) -> int:
+    """The hash of the one variable of which `base` is a multiple, such as s / K; else 0."""
+    held = [x for x in ca.symvar(base) if ca.depends_on(x, variables.point)]
+    if len(held) != 1 or not ca.substitute(base, held[0], 0).is_zero():
+        return 0
+    return int(held[0].element_hash()) if ca.is_linear(base, held[0]) else 0
