@@ -39,6 +39,7 @@
 #define MOST_INFEASIBILITY 1e4           /* theta_max, over the first infeasibility. */
 #define NEARLY_FEASIBLE 1e-4             /* theta_min, likewise. */
 #define CLEAR_PROGRESS 0.5 /* A full step that lowers the residual by this needs no filter. */
+#define STEP_ON_FIXED_MESH 1e-3 /* It moves no layer off its steps. Newton's method needs them fixed to finish. */
 #define MOST_BACKTRACKS 16
 #define HALVINGS 4 /* After these, each trial is a quarter of the last. */
 

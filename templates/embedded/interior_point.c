@@ -48,7 +48,7 @@ static outcome check_termination(const solver *s, settings how, int iteration)
 static outcome iterate_from(solver *s, settings how)
 {
     backend_memory *e = &s->backend;
-    model_reuse reuse = {how.adaptive && REUSE_MODEL, 0, HUGE_VAL, HUGE_VAL};
+    model_reuse reuse = {how.adaptive && REUSE_MODEL && !s->moving_mesh, 0, HUGE_VAL, HUGE_VAL};
     watchdog watch = {0, 0};
     e->first_infeasibility = larger(1, s->residuals.infeasibility);
     e->best_residual = HUGE_VAL;

@@ -40,16 +40,18 @@ static double search_line(solver *s, bool from_model)
 {
     backend_memory *e = &s->backend;
     const filter_entry from = {s->residuals.infeasibility, merit(s)};
+    const bool remeshes = s->moving_mesh && e->step_size > STEP_ON_FIXED_MESH;
     double alpha = e->alpha;
     for (int trial = 0; trial < MOST_BACKTRACKS; trial++, alpha *= trial < HALVINGS ? 0.5 : 0.25) {
         move(s, alpha, e->dual_alpha, trial == 0);
-        if (evaluate(s)) {
+        if ((!remeshes || adapt_mesh(s)) && evaluate(s)) {
             if (trial == 0 && (from_model || kkt_residual(s, 0) < CLEAR_PROGRESS * e->best_residual)) return alpha;
             if (filter_accepts(s, from, alpha)) return alpha;
         }
         if (s->job->time_limit > 0 && budget_is_spent(s->job)) break;
     }
     move(s, 0, 0, false);
+    if (remeshes) adapt_mesh(s);
     evaluate(s);
     return 0;
 }

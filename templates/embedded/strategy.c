@@ -94,21 +94,22 @@ typedef struct {
     bool simulated; /* Else the state after one interval, when initial layers are over, is held. */
     bool adaptive;  /* Else the barrier falls monotonically, on a mesh that is fitted to the start. */
     bool own_guess; /* The user's guess of the controls, and not the nominal one. */
-    bool feasible_first, smoothed;
+    bool feasible_first, smoothed, moving_mesh;
     int restorations, most_iterations;
 } attempt;
 
 /* The first is the quickest; the others differ from it as much as they can. */
 static const attempt ATTEMPTS[] = {
-    {SIMULATE_FIRST, !CAUTIOUS_START, false, false, SMOOTH_FIRST, 1, 150},
-    {true, false, false, false, HAS_KINKS, 3, 400},
-    {false, false, true, false, false, 3, 400},
-    {true, false, true, true, HAS_KINKS, 4, 400},
+    {SIMULATE_FIRST, !CAUTIOUS_START, false, false, SMOOTH_FIRST, false, 1, 150},
+    {true, false, false, false, HAS_KINKS, ADAPTIVE, 3, 400},
+    {false, false, true, false, false, false, 3, 400},
+    {true, false, true, true, HAS_KINKS, ADAPTIVE, 4, 400},
 };
 
 static status solve_cold(solver *s, attempt plan)
 {
     set_smoothing(s, plan.smoothed ? FIRST_SMOOTHING : 0);
+    s->moving_mesh = plan.moving_mesh;
     guess_constant(s, plan.own_guess);
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
     (plan.adaptive ? simulate : simulate_closely)(s, plan.simulated ? INTERVALS : 1);

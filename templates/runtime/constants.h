@@ -71,6 +71,7 @@
 #define MESH_REFINEMENT 8.0       /* Of that tolerance in each round: about twice the steps. */
 #define LOOSEST_MESH_TOLERANCE 0.02
 #define MOST_REFINEMENTS 7
+#define ROUNDS_ON_FIXED_MESH 2    /* These are cheaper, and nearly always enough. */
 #define STATE_ERROR 15.0          /* Times the accuracy, for the states. The check allows 20. */
 #define MOST_ERROR_GROWTH 1e3     /* Beyond it a plant counts as unstable. The check has the same. */
 #define MOST_PATIENCE 31          /* Samples for which a failed reduction is not tried again. */

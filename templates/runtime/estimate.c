@@ -188,6 +188,8 @@ static status solve_accurately(solver *s, solve_kind kind, bool has_answer)
     job *user = s->job;
     const char *cause = "more steps do not lower it";
     for (int round = 0; round < MOST_REFINEMENTS; round++, kind = WARM) {
+        /* An ignition can slip away from the steps that were fitted to it, round after round. */
+        s->moving_mesh = round >= ROUNDS_ON_FIXED_MESH;
         const status outcome = solve_formulation(s, kind, has_answer);
         if (outcome == STATUS(OK) || outcome == STATUS(STEP_TAKEN)) user->info.error = estimate_error(s, false);
         if (outcome == STATUS(OK) && is_accurate(user)) return outcome;

@@ -177,6 +177,7 @@ typedef struct {
     bool warm, prepared;
 
     bool adapted, out_of_steps; /* Whether the mesh is not the default, and is coarser than wanted. */
+    bool moving_mesh;           /* Whether it is made anew for each long step of the iteration. */
     double mesh_tolerance;      /* Of the local error of a step. */
     double cost_size;           /* What errors in the cost are measured against. */
 
