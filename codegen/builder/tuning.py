@@ -71,6 +71,6 @@ def _score(solver: Solver) -> TrialScore:
 
 def _outcome(solver: Solver, initial: dict[str, float]) -> Solution:
     try:
-        return solver.solve(initial)
+        return solver.solve(initial, accuracy=None)  # A correction would hide a failure.
     except SolveError as error:
         return error.solution

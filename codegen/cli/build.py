@@ -27,6 +27,7 @@ from codegen.toolchain import output
 log = logging.getLogger("codegen")
 
 _SECONDS_OF_TIMING = 0.04
+_MOST_STATES_FOR_ALL = 60  # acados is dense, so beyond this it takes minutes to build and to tune.
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,19 @@ def command(
     folder = (out or Path("generated", project_name(model.name))).expanduser()
     output.check_writable(folder)
 
+    large = len(model.states) > _MOST_STATES_FOR_ALL and not chosen.acados
+    backends = [chosen.backend] if chosen.backend else [DEFAULT_BACKEND] if large else C_BACKENDS
     wanted = [
         replace(options, formulation=one, backend=other)
-        for other in ([chosen.backend] if chosen.backend else C_BACKENDS)
+        for other in backends
         for one in ([chosen.formulation] if chosen.formulation else ["lifted", "full"])
     ]
     asked = options.formulation if chosen.formulation or chosen.manifold else None
     solvers, notes = _make(model, wanted, asked, insist=bool(chosen.backend or chosen.acados))
+    if large and not chosen.backend:
+        notes.append(
+            f"A model this large is built on {DEFAULT_BACKEND} alone; --backend names another."
+        )
     log.info("Running the native programs")
     built = [_run(solver) for solver in solvers]
     passed = [one for one in built if one.check.passed]

@@ -24,6 +24,7 @@ from codegen.cli.solvers import (
 from codegen.cli.terminal import duration, number, print_facts, print_json
 from codegen.cli.violations import violation_facts
 from codegen.model.model import Model, names
+from codegen.model.values import USUAL_ACCURACY
 from codegen.plots.solution import plot_solution
 from codegen.runtime.solution import Solution
 from codegen.support.errors import SolveError
@@ -52,7 +53,7 @@ def command(
             solution = solver.solve(settings.initial, settings.parameters, trace=trace)
     except SolveError as error:
         solution, failure = error.solution, error
-    verdict = judge(model, solution)
+    verdict = judge(model, solution, max(solver.interface.accuracy or 0, USUAL_ACCURACY))
     check, replayed = verdict.check, verdict.replay
 
     if json:

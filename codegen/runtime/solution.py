@@ -42,6 +42,9 @@ class Solution(Series):
         solve_time: Seconds inside the solver.
         residual: The largest scaled residual of the optimality conditions.
         internal_residual: That of the manifold, algebraic and integrator equations alone.
+        error: The estimated relative error of objective and constraints on the full model.
+        formulation: The one that gave the answer; after a correction it is "full".
+        backend: Likewise.
         jump: How far each initial state was moved onto the manifold.
         trace: The iteration log, if `solve` was asked for it.
 

@@ -11,6 +11,9 @@ from codegen.numerics.integration import ROUGH
 from codegen.support.errors import SimulationError
 from codegen.transcription.scaling import Reference
 
+# A simulation is a consistent start, so it is preferred even if it lies somewhat further off.
+_CONSISTENCY_WORTH = 1.5
+
 
 def from_best_probe(reference: Reference) -> Reference:
     return replace(reference, from_probe=True)
@@ -38,7 +41,7 @@ def guessed_controls(model: Model, reference: Reference) -> Array:
 
 
 def simulation_helps(model: Model, reference: Reference) -> bool:
-    """Whether the nominal controls lead closer to the optimum than the initial state lies.
+    """Whether the nominal controls lead about as close to the optimum as the initial state lies.
 
     They do for most reactors, and do not where the optimum holds an unstable system.
     """
@@ -59,4 +62,4 @@ def simulation_helps(model: Model, reference: Reference) -> bool:
     simulated, held = (
         np.linalg.norm((z - target) / sizes) for z in (run.states[:, 1::2], target[:, :1])
     )
-    return bool(simulated < held)
+    return bool(simulated < _CONSISTENCY_WORTH * held)

@@ -6,7 +6,7 @@ static bool integrator_agrees(solver *s, int k)
     const double *integrated = s->backend.ocp->nodes[k].integrated;
     double disagreement = 0 * integrated[OCP_STATES - 1]; /* The cost need only be finite. */
     for (int i = 0; i < N_STATES; i++) disagreement += fabs(integrated[state_place(i)] - AT(s, k, defect[i]));
-    s->backend.ocp->holds_nan |= !(disagreement < 1e30);
+    s->backend.ocp->holds_nan |= !(disagreement < OVERFLOWING);
     return disagreement <= MOST_DISAGREEMENT;
 }
 

@@ -109,7 +109,7 @@ static double load_initial_state(solver *s)
 /* The dual of a side goes to the first row that set it. */
 static double claim_dual(const ocp_node *n, int side, double shortfall)
 {
-    if (n->counts[side] == 0 || shortfall < n->shortfall[side] - 1e-12 * (1 + fabs(shortfall))) return 0;
+    if (n->counts[side] == 0 || shortfall < n->shortfall[side] - MERIT_ROUNDING * (1 + fabs(shortfall))) return 0;
     const double dual = n->new_dual[side];
     n->new_dual[side] = 0;
     return dual;
@@ -152,7 +152,7 @@ static void penalize_active_rows(solver *s)
     for (int k = 0; k <= INTERVALS; k++) {
         for (int r = 0; r < N_ROWS; r++) {
             const row_place place = locate_row(s, r, k);
-            const double dual = AT(s, k, now.dual[r]), reach = fabs(place.distance) + 1e-4;
+            const double dual = AT(s, k, now.dual[r]), reach = fabs(place.distance) + LEAST_REACH;
             if (place.limit >= 0 && !ROWS[r].equality && !is_elastic(s, r) && dual > CLEARLY_ACTIVE * reach)
                 OCP(add_curvature)(a->ocp, place.node, place.limit, more);
         }

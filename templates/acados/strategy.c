@@ -23,13 +23,13 @@ static sqp_result reduce_violation(solver *s, double damping)
     simulate(s, INTERVALS);
     sqp_result end = STUCK;
     if (start_afresh(s, damping))
-        end = iterate_sqp(s, 100, larger(LEAST_VIOLATION, 1e-4 * smaller(1, s->residuals.violation)));
+        end = iterate_sqp(s, RESTORATION_ITERATIONS, larger(LEAST_VIOLATION, RESTORED_SHARE * smaller(1, s->residuals.violation)));
     s->cost_weight = 1;
     s->elasticity = 0;
     return end;
 }
 
-/* The nominal controls, and the states that they run_ahead to across the first intervals. */
+/* The nominal controls, and the states that they lead to across the first intervals. */
 static bool guess(solver *s, int intervals)
 {
     guess_constant(s, s->backend.careful);
@@ -40,7 +40,7 @@ static bool guess(solver *s, int intervals)
 static status attempt(solver *s, cold_start how)
 {
     const bool careful = s->backend.careful = how >= CAREFUL;
-    const double damping = careful ? 0.1 : 0;
+    const double damping = careful ? CAREFUL_DAMPING : 0;
     if (how == HELD_STATE || !guess(s, INTERVALS) || !start_afresh(s, damping)) {
         guess(s, 1);
         push_inside(s, START_MARGIN, 0);
@@ -49,10 +49,10 @@ static status attempt(solver *s, cold_start how)
 
     const int most_iterations = careful ? CAREFUL_ITERATIONS : QUICK_ITERATIONS;
     /* Long first steps may have led the earlier attempts astray, so the last takes short ones. */
-    const double damping_factor = how == FEASIBLE_FIRST ? 100 : 1;
+    const double damping_factor = how == FEASIBLE_FIRST ? SHORT_STEPS_FACTOR : 1;
     sqp_result end = how == FEASIBLE_FIRST ? STUCK : iterate_sqp(s, most_iterations, 0);
     for (int restorations = 0; careful && end == STUCK && restorations < MOST_RESTORATIONS; restorations++) {
-        end = reduce_violation(s, 1e-2 * damping_factor);
+        end = reduce_violation(s, RESTORATION_DAMPING * damping_factor);
         if (end == SOLVED && s->residuals.violation > LEAST_VIOLATION) return STATUS(INFEASIBLE);
         if (end != OUT_OF_BUDGET) end = start_afresh(s, damping_factor) ? iterate_sqp(s, most_iterations, 0) : STUCK;
     }
@@ -93,7 +93,7 @@ static status backend_feedback(solver *s)
 {
     if (load_initial_state(s) > FARTHEST_FEEDBACK) return backend_solve(s, COLD);
     s->job->info.iterations++;
-    while (!solve_qp(s, TOLERANCE, 0.01))
+    while (!solve_qp(s, TOLERANCE, LEAST_QP_BARRIER))
         if (!raise_damping(&s->backend) || s->backend.damping > 1) return backend_solve(s, COLD);
     adapt_damping(&s->backend, 1);
 

@@ -41,7 +41,10 @@ static status solve_and_correct(handle *h, solve_kind kind)
     const status outcome = solve_formulation(&h->first, resumes ? COLD : kind, false);
     const bool solved = outcome == STATUS(OK);
     if (solved || outcome == STATUS(STEP_TAKEN)) user->info.error = CORRECTOR(estimate_error)(&h->corrector, true);
-    h->corrects = solved ? !CORRECTOR(is_accurate)(user) : user->accuracy > 0 && !h->first.warm && outcome != STATUS(BUDGET_SPENT);
+    /* A cold start that is stationary already may be a maximum, which the corrector can tell. */
+    const bool unproven = kind == COLD && user->info.iterations == 0;
+    const bool is_open = solved ? unproven || !CORRECTOR(is_accurate)(user) : !h->first.warm && outcome != STATUS(BUDGET_SPENT);
+    h->corrects = user->accuracy > 0 && is_open;
     if (!h->corrects) return outcome;
 
     h->wait = h->patience;
