@@ -24,7 +24,7 @@ def saturating(variables: StageVariables, rates: ca.SX, never_negative: list[boo
 def without_negative_branch(
     variables: StageVariables, equations: ca.SX, which: list[bool]
 ) -> ca.SX:
-    """A negative width of smoothing, with which errors are estimated, leaves the model as it was."""
+    """A negative width of smoothing, as in the error estimate, leaves the model as it was."""
     if not any(which):
         return equations
     chosen = {
