@@ -4,11 +4,15 @@ With an even order the rate s^n / (K^n + s^n) rises again there, and would drain
 """
 
 import casadi as ca
+import numpy as np
 
 from codegen.numerics.arrays import column
 from codegen.numerics.graphs import operations, rewrite
 from codegen.numerics.signs import denominators
 from codegen.transcription.variables import StageVariables
+
+# Per horizon. Back at zero within a step, the substrate leaves no debt that an optimum could use.
+_RETURN_RATE = 1e4
 
 
 def saturating(variables: StageVariables, rates: ca.SX, never_negative: list[bool]) -> list[bool]:
@@ -36,7 +40,11 @@ def without_negative_branch(
         x = chosen.get(_variable_of(node.dep(0), variables)) if node.op() == ca.OP_SQ else None
         return None if x is None else ca.if_else(ca.logic_and(applies, x < 0), 0, operands[0] ** 2)
 
-    return rewrite(column([equations]), clipped)
+    changed = rewrite(column([equations]), clipped)
+    for i in np.flatnonzero(which[: variables.n_differential]).tolist():
+        x = variables.differential[i]
+        changed[i] -= ca.if_else(ca.logic_and(applies, x < 0), _RETURN_RATE * x, 0)
+    return changed
 
 
 def _variable_of(base: ca.SX, variables: StageVariables) -> int:

@@ -13,7 +13,7 @@ typedef struct {
 
 /* Leaves the correction of each node in `step.v`. A solution of another formulation brings a record
  * of steps in place of a mesh. It may have skipped the layers after its nodes, so for that one only
- * what outlasts an interval counts. */
+ * slow states count, and only what outlasts an interval. */
 static void carry_defects(solver *s, block *b, const step_record *record, carried_error *so_far)
 {
     vec *change = so_far->change;
@@ -28,7 +28,7 @@ static void carry_defects(solver *s, block *b, const step_record *record, carrie
         }
         UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) {
             const vec error = adopted ? vmin(vabs(change[r]), vabs(b->step.v[r])) : vabs(b->step.v[r]);
-            worst = vmax(worst, error / vmax(ONE, vabs(b->now.v[r])));
+            if (!(adopted && FAST_IN_FIRST[r])) worst = vmax(worst, error / vmax(ONE, vabs(b->now.v[r])));
             change[r] = only(lane, change[r] + b->defect[r]);
             defect = vmax(defect, vabs(b->defect[r]));
             size = vmax(size, vabs(change[r]));

@@ -45,7 +45,7 @@ static void shift_stages(solver *s, block *b, block *next, mask moves)
             open &= ~found;
         }
     }
-    FOR_STAGES(s, b, at) set_unknowns(at, moves, at->base - FIRST_UNKNOWN);
+    FOR_STAGES(s, b, at) UNROLL for (int r = 0; r < N_UNKNOWNS; r++) at->w[r] = choose(moves, at->base[r], at->w[r]);
 }
 
 static void shift_iterate(solver *s)

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 import codegen
+from codegen.backends.ipopt.backend import IpoptProgram
 from codegen.backends.registry import C_BACKENDS
+from codegen.builder.formulations import formulate
+from codegen.builder.options import Options
 from codegen.cli.loading import bundled_names
 from codegen.problems import enzyme
 
@@ -63,19 +66,14 @@ def test_lebiedz_unger_in_each_formulation(formulation):
     )
 
 
-@cache
-def reference(name):
-    return solver(name, "lifted", "ipopt").solve()
-
-
 @pytest.mark.parametrize("backend", C_BACKENDS)
 @pytest.mark.parametrize("name", bundled_names())
 def test_the_back_ends_agree(name, backend):
-    expected, solution = reference(name), solver(name, "lifted", backend).solve()
-    # acados takes equal steps, so it is the controls that must be equally good.
-    problem = importlib.import_module(f"codegen.problems.{name}").problem
-    ours, theirs = (codegen.replay(problem, one) for one in (solution, expected))
-    judged = (ours, theirs) if backend == "acados" else (solution, expected)
-    assert judged[0].objective == pytest.approx(judged[1].objective, rel=1e-6)
+    """Each with IPOPT on its own steps, since acados takes equal ones."""
+    model = importlib.import_module(f"codegen.problems.{name}").problem.freeze()
+    stages, interface = formulate(model, Options(backend=backend, accuracy=None))
+    expected = codegen.Solver(interface, IpoptProgram(stages, nested=False)).solve()
+    solution = solver(name, "lifted", backend).solve()
+    assert solution.objective == pytest.approx(expected.objective, rel=1e-6)
     for key, values in expected.items():
         np.testing.assert_allclose(solution[key], values, rtol=0, atol=1e-3 * np.abs(values).max())

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import codegen
+from codegen.backends.ipopt.backend import IpoptProgram
 from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
 from codegen.transcription.tableaus import RK4, radau
@@ -33,12 +34,12 @@ def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
     stages, _ = formulate(problem.freeze(), Options())
     steps = stages.discretization.mesh.steps
     assert steps[0] > steps[-1] >= 50 / 20 / 2.78
-    reference = codegen.build(problem, "lifted", "ipopt").solve()
-    replayed = codegen.replay(problem, reference)
-    assert replayed.state_error < 5e-3
-    embedded, acados = (codegen.build(problem, "lifted", b).check for b in ("embedded", "acados"))
-    assert embedded.objective == pytest.approx(reference.objective, rel=1e-6)
-    assert acados.replayed_objective == pytest.approx(replayed.objective, rel=1e-6)  # Equal steps.
+    for backend in ("embedded", "acados"):
+        stages, interface = formulate(problem.freeze(), Options(backend=backend, accuracy=None))
+        reference = codegen.Solver(interface, IpoptProgram(stages, nested=False)).solve()
+        assert codegen.replay(problem, reference).state_error < 5e-3
+        found = codegen.build(problem, "lifted", backend).solve()
+        assert found.objective == pytest.approx(reference.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("backend", ["embedded", "ipopt"])

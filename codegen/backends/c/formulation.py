@@ -34,9 +34,11 @@ def formulation_files(stages: StageProblem, name: str, backend: str, adaptive: b
     return _render(context, "", "formulation.c"), context["sizes"]
 
 
-def corrector_files(stages: StageProblem) -> Formulation:
-    """The full formulation beside another, in the same translation unit."""
+def corrector_files(stages: StageProblem, first: StageProblem) -> Formulation:
+    """The full formulation beside the `first`, in the same translation unit."""
     context = _context(stages, "full", CORRECTOR_BACKEND, True, "corrector_")
+    fast = first.units.labels[first.n_differential :][: first.manifold.n_fast]
+    context["fast_in_first"] = [label in fast for label in stages.units.labels]
     shared = plain_c("runtime")
     own = [
         *_render(context, "corrector_", "corrector.c").values(),
@@ -98,6 +100,7 @@ def _context(
         "least_cost_size": LEAST_OBJECTIVE * stages.model.intervals,
         "radau_inverse": np.linalg.inv(tableau.a) if tableau.implicit else None,
         "radau_start": start,
+        "fast_in_first": [False] * stages.n_moving,
         "included": included,
         "renamed": [],
         "undefined": [],

@@ -29,7 +29,7 @@ def solver_files(order: Order, further: Files | None = None) -> Files:
     own_corrector = order.corrector is stages
     parts = [formulation_files(stages, name.formulation, name.backend, adaptive=own_corrector)]
     if not own_corrector:
-        parts.append(corrector_files(order.corrector))
+        parts.append(corrector_files(order.corrector, stages))
     formulations = {path: data for files, _ in parts for path, data in files.items()}
     bounded = names(model.bounds)
     uniform = np.array_equal(model.grid, np.linspace(0, 1, model.intervals + 1))
