@@ -108,7 +108,7 @@ def test_a_substrate_that_runs_out_stays_on_its_side_of_the_pole(bounds, interva
 
 def test_a_hill_rate_does_not_drain_a_substrate_that_has_run_out():
     def rate(x, u, t):
-        return u - 2 * x**4 / (1e-3**4 + x**4)
+        return u - 2 * x**4 / (0.03**4 + x**4)
 
     def running(x, u, t):
         return x + (u - 0.1) ** 2
