@@ -76,4 +76,6 @@ def test_the_back_ends_agree(name, backend):
     solution = solver(name, "lifted", backend).solve()
     assert solution.objective == pytest.approx(expected.objective, rel=1e-6)
     for key, values in expected.items():
-        np.testing.assert_allclose(solution[key], values, rtol=0, atol=1e-3 * np.abs(values).max())
+        # The plain program leaves in what an integration error takes below zero.
+        wanted = np.maximum(values, 0) if key in interface.states else values
+        np.testing.assert_allclose(solution[key], wanted, rtol=0, atol=1e-3 * np.abs(values).max())
