@@ -21,6 +21,11 @@ _REMEDIES = {
     Status.NOT_FINITE: "Keep it defined there, for instance by a small positive initial value.",
     Status.NO_CONSISTENT_START: "Check the initial state and the parameters.",
 }
+_GUESS = "the simulated trajectory"  # As in templates/runtime/solve.c.
+_GUESS_REMEDY = (
+    "Under the guess of the controls the model runs into a singularity. Find it with simulate, "
+    "and give a guess= that keeps clear of it, or round it off."
+)
 _KINK_REMEDY = (
     "Write a cost on fabs(x) as subject_to(x == 0, penalty=...), and a saturation as a bound; "
     "or round the kink off, as in sqrt(x**2 + 1e-4)."
@@ -153,9 +158,11 @@ def make_solution(result: Result, interface: Interface, request: Request) -> Sol
 def _message(result: Result) -> str:
     text = STATUS_TEXT[result.status]
     if result.status == Status.INACCURATE:
-        text += f", with an error of {result.error:.2g}"
+        text += f", with an error of {result.error:.4g}"
     if result.status == Status.NOT_CONVERGED and result.culprit:
         return f"{text}: {result.culprit}. {_KINK_REMEDY}"
+    if result.status == Status.NOT_FINITE and result.culprit == _GUESS:
+        return f"{text}: {_GUESS}. {_GUESS_REMEDY}"
     if result.culprit:
         text += f": {result.culprit}"
         if math.isfinite(result.culprit_amount):

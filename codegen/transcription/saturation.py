@@ -16,9 +16,19 @@ _RETURN_RATE = 1e4
 
 
 def saturating(variables: StageVariables, rates: ca.SX, never_negative: list[bool]) -> list[bool]:
-    """Which of the moving variables that cannot be negative are squared in a denominator."""
-    squares = operations(denominators(rates, variables.point), {ca.OP_SQ})
-    squared = {_variable_of(node.dep(0), variables) for node in squares}
+    """Which of the moving variables that cannot be negative are squared in a denominator.
+
+    With a linear term beside the square, as in Haldane's rate, the sign changes at zero by itself.
+    """
+    squared = set()
+    for denominator in denominators(rates, variables.point).nonzeros():
+        found = {_variable_of(n.dep(0), variables) for n in operations(denominator, {ca.OP_SQ})}
+        for x in ca.symvar(denominator):
+            if (
+                x.element_hash() in found
+                and ca.substitute(ca.jacobian(denominator, x), x, 0).is_zero()
+            ):
+                squared.add(x.element_hash())
     moving = variables.point[: variables.n_moving].nonzeros()
     return [
         kept and x.element_hash() in squared for x, kept in zip(moving, never_negative, strict=True)

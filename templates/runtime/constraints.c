@@ -51,7 +51,7 @@ static void activate_rows(solver *s)
     for (int r = 0; r < N_ROWS; r++) {
         const row_info *row = &ROWS[r];
         double bound = row->bound;
-        bool relaxed = !row->equality && !is_input_bound(r);
+        bool relaxed = !row->equality && !is_input_bound(r) && row->penalty == 0; /* A soft row has its slack. */
         if (row->owner >= 0) {
             const double lower = s->job->lower[row->owner], upper = s->job->upper[row->owner];
             bound = (row->sign > 0 ? lower : upper) / row->scale;

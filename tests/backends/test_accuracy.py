@@ -148,6 +148,17 @@ def test_a_pulse_and_a_step_are_found_wherever_they_lie():
         assert solution.objective == pytest.approx(left + solution["x"][-1], rel=1e-6)
 
 
+def test_a_steep_penalty_is_paid_as_the_full_model_pays_it():
+    problem = codegen.Problem("steep", horizon=2, intervals=10)
+    heat, u = problem.state("T", 300.0), problem.control("u", 0, 200)
+    problem.ode(heat, u)
+    problem.subject_to(heat <= 350, penalty=1e9)
+    problem.minimize(running=300 - heat)
+    solution = codegen.build(problem).solve()
+    assert solution.objective == pytest.approx(-93, rel=1e-4)  # T is 340 and 350 at nodes 1 and 2.
+    assert codegen.replay(problem, solution).objective == pytest.approx(-93, rel=1e-4)
+
+
 def test_bounds_select_the_root_of_an_algebraic_variable():
     problem = codegen.Problem("ph", horizon=10, intervals=20)
     w, u = problem.state("w", 1e-3), problem.control("u", 0, 1)
