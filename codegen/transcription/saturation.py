@@ -11,6 +11,7 @@ from codegen.numerics.graphs import operations, rewrite
 from codegen.numerics.signs import denominators
 from codegen.transcription.variables import StageVariables
 
+EXACT_MODEL = -1.0  # As in templates/runtime/constants.h.
 # Per horizon. Back at zero within a step, the substrate leaves no debt that an optimum could use.
 _RETURN_RATE = 1e4
 

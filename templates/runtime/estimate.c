@@ -168,7 +168,7 @@ static double estimate_error(solver *s, bool adopted)
         UNROLL for (int c = 0; c < N_VARIABLES; c++) {
             b->base.v[c] = b->now.v[c];
             if (c >= N_STATES + MODEL_CONTROLS) b->now.v[c] = ZERO;
-            if (c < N_DIFFERENTIAL && SATURATING[c]) b->now.v[c] = only(WHERE(b->node == 0.0) | WHERE(b->now.v[c] > 0.0), b->now.v[c]);
+            if (c < N_DIFFERENTIAL && SATURATING[c] && !s->job->goes_negative) b->now.v[c] = only(WHERE(b->node == 0.0) | WHERE(b->now.v[c] > 0.0), b->now.v[c]);
         }
     }
     remember_inputs(s);

@@ -162,7 +162,7 @@ static void interpolate_unknowns(solver *s)
 static void set_smoothing(solver *s, double width)
 {
     s->smoothing = width;
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->p[SMOOTHING] = splat(width);
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) b->p[SMOOTHING] = splat(width == 0 && s->job->goes_negative ? EXACT_MODEL : width);
 }
 
 /* A cold solve does not depend on earlier ones. */

@@ -25,6 +25,7 @@ typedef struct {
     void *trace_context;
 
     bool reported, planned;
+    bool goes_negative; /* The model itself has taken the substrate of a Hill rate below zero. */
     double began, preparation;
     API(info) info;
     job_block blocks[BLOCKS];

@@ -52,6 +52,8 @@ static status solve_formulation(solver *s, solve_kind kind, bool has_answer)
         conclude(s, STATUS(NO_CONSISTENT_START));
         return name_undefined(s) ? STATUS(NOT_FINITE) : STATUS(NO_CONSISTENT_START);
     }
+    for (int r = 0; r < N_MOVING; r++) s->job->goes_negative |= SATURATING[r] && s->initial_point[r] < 0;
+    if (s->job->goes_negative) set_smoothing(s, s->smoothing);
     if (!is_feedback) activate_rows(s);
     if (kind == ADOPTED) adapt_mesh(s);
     if (!is_feedback && (kind == WARM || kind == FEEDBACK)) follow_switches(s);

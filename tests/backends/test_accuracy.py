@@ -120,6 +120,23 @@ def test_a_hill_rate_does_not_drain_a_substrate_that_has_run_out():
         assert solution["x"].min() >= 0 and solution.objective == pytest.approx(exact, rel=1e-3)
 
 
+def test_a_state_that_only_looks_like_a_substrate_may_be_negative():
+    problem = codegen.Problem("signed", horizon=2, intervals=10)
+    x, u = problem.state("x", 1.0), problem.control("u", 0, 1)
+    problem.ode(x, u + problem.parameter("drift", 0.1) - x / (1 + x**2))
+    problem.minimize(running=x**2 + u**2)
+    solver = codegen.build(problem)
+    for start, drift in ((-1.0, 0.1), (0.5, -2.0)):
+        solution = solver.solve({"x": start}, {"drift": drift})
+        exact = cost_by_scipy(
+            lambda x, u, t, drift=drift: u + drift - x / (1 + x**2),
+            lambda x, u, t: x**2 + u**2,
+            start,
+            solution,
+        )
+        assert solution["x"].min() < -0.5 and solution.objective == pytest.approx(exact, rel=1e-3)
+
+
 def test_oxygen_under_aeration_that_goes_on_and_off():
     def rate(x, u, t):
         return 180 * u * (8 - x) - 1000 * x / (0.2 + x)
