@@ -173,7 +173,7 @@ static bool cross_intervals(solver *s, block *b, double tolerance, step_record *
         const vec stop = next_switch(s, b, s->scratch.march.clock, end);
         if (!restart_internal(s, b) || !cross_span(s, b, stop, tolerance, record)) return false;
     }
-    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) s->job->goes_negative |= SATURATING[r] && any(WHERE(s->scratch.march.x[r] < 0.0));
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) s->job->goes_negative |= SATURATING[r] && any(WHERE(s->scratch.march.x[r] < -tolerance));
     end_march(s, b);
     return true;
 }
