@@ -11,14 +11,14 @@ from codegen.model.integration import Trajectory
 from codegen.model.model import Model, Variable
 from codegen.model.probes import objective_if_feasible, probe
 from codegen.model.validation import check_size, check_solvable
+from codegen.model.values import NO_BOUND
 from codegen.support.errors import InputError, SimulationError
 from codegen.transcription.scaling import Reference, cost_size, magnitudes, measure_sizes
 
 _MOST_REMEMBERED = 16
 _remembered: dict[str, Reference] = {}
 
-# A bound beyond the first may stand for "none", and one beyond the second does.
-_SUSPECT_BOUND, _NO_BOUND = 1e9, 1e20
+_SUSPECT_BOUND = 1e9  # One beyond this may stand for "none".
 _MOST_RESCALINGS = 4
 _KEPT_SHARE = 0.1  # Of the probes' size: other cases move what the optimum leaves nearly still.
 _MOST_OVERSIZE = 10  # But no size is more than this many times the magnitude along the optimum,
@@ -44,7 +44,7 @@ def solve_reference(model: Model) -> Reference:
 def _solve_reference(model: Model) -> Reference:
     """Huge bounds would set the scales, so they count only if the optimum needs them."""
     budget = Budget()
-    without, bounded = (_opened(model, beyond) for beyond in (_SUSPECT_BOUND, _NO_BOUND))
+    without, bounded = (_opened(model, beyond) for beyond in (_SUSPECT_BOUND, NO_BOUND))
     if without.fingerprint != bounded.fingerprint:
         try:
             found = _explore(without, budget.share(0.5))

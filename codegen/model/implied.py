@@ -8,8 +8,8 @@ from codegen.numerics.arrays import column
 from codegen.numerics.signs import NonNegativity
 
 
-def staying_non_negative(model: Model) -> np.ndarray:
-    """Which states provably do, with the default signs of the start and the parameters."""
+def staying_non_negative(model: Model) -> set[str]:
+    """The names of the states that provably do, for the default signs of start and parameters."""
 
     def sign(lowest: float, highest: float) -> float:
         return 1.0 if lowest >= 0 else -1.0 if highest <= 0 else np.nan
@@ -23,4 +23,5 @@ def staying_non_negative(model: Model) -> np.ndarray:
     free = np.array([item.start for item in model.free])
     initial = model.initial_state(model.parameter_table()[:, 0], free)
     system = ca.Function("rates", [z, a, column(inputs), t], [model.rhs])
-    return NonNegativity(system).proven(initial >= 0, np.array(signs))
+    proven = NonNegativity(system).proven(initial >= 0, np.array(signs))
+    return {model.states[i].name for i in np.flatnonzero(proven)}

@@ -14,6 +14,7 @@ from codegen.numerics.arrays import Array
 from codegen.support.errors import InputError
 
 MAX_NAME_LENGTH = 200
+NO_BOUND = 1e20  # The usual way to write that there is none.
 
 
 def text(value: Any, what: str) -> str:

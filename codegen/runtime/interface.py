@@ -128,7 +128,7 @@ def describe(stages: StageProblem, reference: Reference, **options: Any) -> Inte
         free=names(model.free),
         times=None if model.times is None else model.times.tolist(),
         profiles={p.name: p.values.tolist() for p in model.parameters if len(p.values) > 1},
-        fast=list(stages.units.labels[stages.n_differential :][: stages.manifold.n_fast]),
+        fast=stages.fast_names,
         limits=names(model.limits),
         limit_bounds=[[limit.lower, limit.upper] for limit in model.limits],
         limit_sizes=[sizes[owner] for owner in range(len(model.limits))],

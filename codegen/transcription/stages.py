@@ -124,6 +124,10 @@ class StageProblem(StageVariables):
         return replace(self, discretization=replace(self.discretization, **changes))
 
     @property
+    def fast_names(self) -> list[str]:
+        return list(self.units.labels[self.n_differential :][: self.manifold.n_fast])
+
+    @property
     def equations(self) -> ca.SX:
         return column([self.rate, self.residual, self.running])
 

@@ -120,7 +120,7 @@ def transcribe(
         symbols, column([exact, *(t.expression for t in (*costs, *limits))]), sampled
     )
     equations, of_terms = rounded[: n + 1, 0], iter(rounded[n + 1 :, 0].nonzeros())
-    kept = {model.states[i].name for i in np.flatnonzero(staying_non_negative(model))}
+    kept = staying_non_negative(model)
     labels = (*split.slow_names(model), *dynamics.internal_names)
     substrates = saturating(symbols, exact[:n, 0], [label in kept for label in labels])
     equations = column(

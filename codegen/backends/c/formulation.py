@@ -37,8 +37,7 @@ def formulation_files(stages: StageProblem, name: str, backend: str, adaptive: b
 def corrector_files(stages: StageProblem, first: StageProblem) -> Formulation:
     """The full formulation beside the `first`, in the same translation unit."""
     context = _context(stages, "full", CORRECTOR_BACKEND, True, "corrector_")
-    fast = first.units.labels[first.n_differential :][: first.manifold.n_fast]
-    context["fast_in_first"] = [label in fast for label in stages.units.labels]
+    context["fast_in_first"] = [label in first.fast_names for label in stages.units.labels]
     shared = plain_c("runtime")
     own = [
         *_render(context, "corrector_", "corrector.c").values(),

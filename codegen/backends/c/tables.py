@@ -41,7 +41,7 @@ class Row:
 
 def rows(stages: StageProblem) -> list[Row]:
     found, general, model = [], stages.n_variables, stages.model
-    kept = {model.states[i].name for i in np.flatnonzero(staying_non_negative(model))}
+    kept = staying_non_negative(model)
     implied = {owner for owner, bound in enumerate(model.bounds) if bound.name in kept}
     for limit in stages.limits:
         source = general if limit.variable is None else limit.variable

@@ -10,6 +10,7 @@ from codegen.backends.exchange import Request, Result, Status
 from codegen.backends.ipopt.guards import GuardBounds
 from codegen.backends.ipopt.start import ConsistentStart
 from codegen.model.integration import Integrator, undefined_at
+from codegen.model.values import NO_BOUND
 from codegen.numerics.arrays import Array, evaluate_columns
 from codegen.numerics.integration import ROUGH
 from codegen.support.errors import SimulationError
@@ -18,7 +19,6 @@ from codegen.transcription.stages import Limit, StageProblem
 from codegen.transcription.switch_times import SwitchFinder
 
 _MOST_GUESSED_NODES = 250
-_NO_BOUND = 1e20  # The usual way to write that there is none.
 _NO_SCALED_BOUND = 1e10  # NO_BOUND in templates/runtime/constants.h.
 
 
@@ -56,7 +56,7 @@ class Inputs:
             given = self.request.bounds[limit.owner]
             lower = given[0] / limit.scale if np.isfinite(lower) else -np.inf
             upper = given[1] / limit.scale if np.isfinite(upper) else np.inf
-        far = min(_NO_BOUND / limit.scale, _NO_SCALED_BOUND)
+        far = min(NO_BOUND / limit.scale, _NO_SCALED_BOUND)
         return (-np.inf if lower <= -far else lower, np.inf if upper >= far else upper)
 
     @property
