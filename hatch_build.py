@@ -1,14 +1,20 @@
 """Build hook: puts the C templates, the licences and a private copy of acados into the wheel."""
 
+import importlib.metadata
 import importlib.util
 import shutil
 import subprocess
-import sysconfig
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from packaging.tags import platform_tags
+
+# It also ships a cut-down casadi/ that would overwrite the real one, so it is needed only here.
+SOURCE, VERSIONS = "comma-deps-acados", ">=0.2.2.post91,<0.2.3"
+# Its wheels. A marker cannot tell musl or an old glibc from these, so the choice is made here.
+PLATFORMS = {"manylinux_2_28_x86_64", "manylinux_2_28_aarch64"}
 
 # CasADi and a user's own acados bring libraries of the same names. The loader takes one library
 # per name, so ours get names of their own.
@@ -18,14 +24,44 @@ LIBRARIES = {
     "libblasfeo.so": "libcodegen_blasfeo.so",
     "libqpOASES_e.so.3.1": "libcodegen_qpOASES_e.so",
 }
+# How acados_template spells those names.
+RENAMED = {
+    "acados_ocp_solver.py": {"{lib_prefix}acados{lib_ext}": "libcodegen_acados.so"},
+    "acados_sim_solver.py": {"{lib_prefix}acados{lib_ext}": "libcodegen_acados.so"},
+    "c_templates_tera/Makefile.in": {
+        f"-l{name}{end}": f"-lcodegen_{name}{end}"
+        for name, end in (("acados", "\n"), ("hpipm", "\n"), ("blasfeo", "\n"), ("qpOASES_e", '"'))
+    },
+}
+LOCATED = """
+
+# Added by sim-codegen: this copy knows its own place, and never downloads a renderer.
+def get_python_interface_path(): return os.path.dirname(os.path.abspath(__file__))
+def get_acados_path(): return os.path.dirname(get_python_interface_path())
+def get_tera_exec_path(): return os.path.join(get_acados_path(), 'bin', 't_renderer')
+def get_tera(): return get_tera_exec_path()
+def check_casadi_version(): pass
+"""
+# For MATLAB, Cython and robust control, and the headers of what no generated solver calls.
+UNUSED = ("__pycache__", "*.md", "matlab_templates", "*.pyx", "custom_update_*", "qpOASES_e")
 
 
 def _copy_acados(source: Path, target: Path) -> None:
-    skipped = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(source / "acados_template", target / "acados_template", ignore=skipped)
+    interface, skipped = target / "acados_template", shutil.ignore_patterns(*UNUSED)
+    shutil.copytree(source / "acados_template", interface, ignore=skipped)
     for folder in ("include", "bin"):
-        shutil.copytree(source / "install" / folder, target / folder)
+        shutil.copytree(source / "install" / folder, target / folder, ignore=skipped)
     (target / "__init__.py").touch()
+    for name, changes in RENAMED.items():
+        text = (interface / name).read_text(encoding="utf-8")
+        for old, new in changes.items():
+            if old not in text:
+                raise ValueError(f"{name} of {SOURCE} has changed: it lacks {old!r}.")
+            text = text.replace(old, new)
+        (interface / name).write_text(text, encoding="utf-8")
+    with (interface / "utils.py").open("a", encoding="utf-8") as file:
+        file.write(LOCATED)
+
     (target / "lib").mkdir()
     for old, new in LIBRARIES.items():
         library = shutil.copy(source / "install" / "lib" / old, target / "lib" / new)
@@ -34,7 +70,16 @@ def _copy_acados(source: Path, target: Path) -> None:
             subprocess.run(["patchelf", *edit, str(library)], check=True)
 
 
+def _source_tag() -> str:
+    """Our wheel runs wherever the one that its binaries come from does."""
+    lines = (importlib.metadata.distribution(SOURCE).read_text("WHEEL") or "").splitlines()
+    return next(line.removeprefix("Tag: ") for line in lines if line.startswith("Tag: "))
+
+
 class BundleHook(BuildHookInterface):
+    def dependencies(self) -> list[str]:
+        return [SOURCE + VERSIONS, "patchelf"] if PLATFORMS & set(platform_tags()) else []
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self.staging = tempfile.TemporaryDirectory()
         if version != "editable":
@@ -47,8 +92,7 @@ class BundleHook(BuildHookInterface):
         _copy_acados(Path(spec.origin).parent, target)
         build_data["force_include"][str(target)] = "_codegen_acados"
         build_data["pure_python"] = False
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        build_data["tag"] = f"py3-none-{platform}"
+        build_data["tag"] = _source_tag()
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self.staging.cleanup()

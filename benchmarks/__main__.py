@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import closed_loop, robustness, scaling, speed, states
+from benchmarks import acados_share, closed_loop, robustness, scaling, speed, states
 from codegen.support.errors import CodegenError, unknown_name
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -21,6 +21,7 @@ def everything(context: typer.Context) -> None:
         run_speed()
         run_control()
         run_robustness()
+        run_acados()
         run_scaling()
         run_states()
 
@@ -53,6 +54,15 @@ def run_robustness(
 ) -> None:
     """The default and the full solver against IPOPT on random initial states and parameters."""
     robustness.run(_chosen(problems, robustness.PROBLEMS), cases, ipopt_cases)
+
+
+@app.command("acados")
+def run_acados(
+    problems: Problems = None,
+    cases: Annotated[int, typer.Option(min=1, help="For each problem.")] = robustness.CASES,
+) -> None:
+    """The share of the robustness cases that acados solves by itself."""
+    acados_share.run(_chosen(problems, robustness.PROBLEMS), cases)
 
 
 @app.command("scaling")

@@ -1,6 +1,7 @@
 """Compiled real-time solvers for stiff chemical optimal control problems."""
 
 from codegen.builder.build import build
+from codegen.builder.to_acados import to_acados
 from codegen.chemistry.gas.importer import from_cantera
 from codegen.chemistry.rates import arrhenius
 from codegen.chemistry.reactor import Reactor
@@ -34,4 +35,5 @@ __all__ = [
     "replay",
     "simulate",
     "sweep",
+    "to_acados",
 ]

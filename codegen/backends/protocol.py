@@ -53,13 +53,22 @@ class SolverName:
 
 
 @dataclass(frozen=True)
+class Variant:
+    """One choice of a back end's settings."""
+
+    files: Callable[[], Files]  # They are made only if the build gets to this one.
+    patience: int  # If it solves the trial cases in this many iterations, the build keeps it,
+    passes: Callable[[Path], bool]  # provided that the compiled module passes this trial too.
+
+
+@dataclass(frozen=True)
 class Sources:
     """The C of one solver."""
 
     files: Files
     start: str  # What a cold start begins from, in words.
-    # Other versions of some files, for the build to try in turn if the first solves poorly.
-    variants: list[Files] = field(default_factory=list)
+    # If there are any, one of them completes the files. The build tries them in turn.
+    variants: list[Variant] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -86,7 +95,6 @@ class Backend(Protocol):
     name: str
     writes_c: bool = True
     schemes: tuple[str, ...] = ("accurate",)
-    uniform_steps: bool = False  # Whether it needs the same equal steps in every interval.
     thread_safe: bool = True  # Whether several of its engines solve at once.
 
     def emit(self, order: Order) -> Sources | Program:

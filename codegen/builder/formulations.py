@@ -4,7 +4,6 @@ import logging
 from dataclasses import dataclass, replace
 
 from codegen.backends.protocol import CORRECTOR_BACKEND
-from codegen.backends.registry import BACKENDS
 from codegen.builder.options import Options
 from codegen.builder.reduction import reduce
 from codegen.builder.reference import solve_reference
@@ -37,8 +36,7 @@ def formulate(
 
 def corrector(stages: StageProblem, options: Options) -> StageProblem:
     """The formulation that judges and corrects the solutions of `stages`."""
-    own = options.backend == CORRECTOR_BACKEND or not BACKENDS[options.backend].writes_c
-    if own and stages.discretization.tableau.implicit and not stages.discretization.paper:
+    if stages.discretization.tableau.implicit and not stages.discretization.paper:
         return stages
     wanted = (stages.model, Options(formulation="full", backend=CORRECTOR_BACKEND))
     full = _transcribed(*wanted, stages.guess.cautious, implicit=False)
@@ -79,7 +77,6 @@ def _transcribed(
     form = {
         "nested": options.formulation == "reduced",
         "paper": options.scheme == "paper",
-        "uniform": BACKENDS[options.backend].uniform_steps,
         "implicit": implicit,
     }
     method = None if options.formulation == "full" else options.manifold

@@ -90,12 +90,11 @@ def compile_sources(
 ) -> Artifact:
     compiler, defined = find_compiler(), BACKENDS[name.backend].cmake_options(options.acados)
 
-    def compile_with(files: Files) -> Artifact:
+    shared = sources.files | project_files(name.project, [name.folder], options.portable)
+
+    def compile_with(variant: Files) -> Artifact:
         log.info("Compiling %s", name.prefix)
-        target = folder / "solver"
+        target, files = folder / "solver", shared | variant
         return compile_artifact(target, files, name.prefix, sources.start, compiler, *defined)
 
-    first = compile_with(
-        sources.files | project_files(name.project, [name.folder], options.portable)
-    )
-    return best_variant(first, interface, sources.variants, compile_with)
+    return best_variant(interface, sources.variants, compile_with)

@@ -83,9 +83,13 @@ class Artifact:
 def compile_artifact(
     folder: Path, sources: Files, prefix: str, start: str, compiler: Compiler, *options: str
 ) -> Artifact:
-    """Compiles beside `folder`, and leaves in it only what is used later."""
-    build = folder.with_name(f"{folder.name}-build")
-    cache.write_files(folder / "source", sources)
+    """Compiles beside `folder`, and leaves in it only what is used later. A second call with the
+    same folder compiles only what has changed."""
+    build, present = folder.with_name(f"{folder.name}-build"), cache.read_files(folder / "source")
+    for path in present.keys() - sources.keys():
+        (folder / "source" / path).unlink()
+    changed = {path: data for path, data in sources.items() if present.get(path) != data}
+    cache.write_files(folder / "source", changed)
     flags = compile_project(folder / "source", build, compiler, *options)
     for product in (f"{prefix}.so", f"{prefix}_bench"):
         next(build.glob(f"*/{product}")).rename(folder / product)

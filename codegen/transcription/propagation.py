@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.numerics.arrays import Array, column, evaluate_columns
-from codegen.transcription.stages import StageProblem
+from codegen.transcription.stages import Samples, StageProblem
 
 _NEARLY_ACTIVE = 0.1
 _EULER_STEPS = 4  # Implicit Euler is enough to tell what decays.
@@ -21,19 +21,6 @@ class Targets:
     limit: float  # In a constraint that is nearly active.
     cost: float
     penalty: float  # In the price of a soft constraint, in whichever case reaches it.
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """Intervals along the reference, one a column. On a long grid each stands for several."""
-
-    starts: Array  # Points.
-    ends: Array
-    costs: Array  # The running cost of each.
-    parameters: Array
-    clock: Array
-    lengths: Array
-    spans: Array  # The time that each stands for.
 
 
 class ErrorPropagation:

@@ -97,6 +97,19 @@ class Units:
     never_negative: tuple[bool, ...]  # Which of the model's states were not.
 
 
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Intervals along the reference, one a column. On a long grid each stands for several."""
+
+    starts: Array  # Points.
+    ends: Array
+    costs: Array  # The running cost of each.
+    parameters: Array
+    clock: Array
+    lengths: Array
+    spans: Array  # The time that each stands for.
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StageProblem(StageVariables):
     """On each interval, differential' = rate and 0 = residual, which determines `internal`."""
@@ -119,6 +132,7 @@ class StageProblem(StageVariables):
     manifold: Manifold
     guess: Guess
     units: Units
+    samples: Samples | None = None  # Those that the steps were chosen on, if they were.
 
     def discretized(self, **changes: Any) -> "StageProblem":
         return replace(self, discretization=replace(self.discretization, **changes))

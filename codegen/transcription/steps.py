@@ -10,8 +10,8 @@ from codegen.reduction.selection import MAX_EXPLICIT_STEPS, STABLE_STEP
 from codegen.support.errors import ReductionError
 from codegen.transcription.interval import discretize
 from codegen.transcription.mesh import Mesh, cut_at
-from codegen.transcription.propagation import ErrorPropagation, Samples, Targets
-from codegen.transcription.stages import StageProblem
+from codegen.transcription.propagation import ErrorPropagation, Targets
+from codegen.transcription.stages import Discretization, Samples, StageProblem
 from codegen.transcription.tableaus import RK4, Tableau, radau
 from codegen.transcription.work import WIDEST_LANES
 
@@ -29,6 +29,8 @@ _TIGHT = Targets(state=3e-3, limit=1e-4, cost=1e-5, penalty=1e-4)
 # A costly model gets a tenth of what the check allows in the objective, and half in the states.
 _COST_SHARE = 1e-4
 _STATE_ERROR = 1e-2
+# Two Radau stages only just meet a target, where three pass it by far. So limits get a closer one.
+_EQUAL_STEPS_LIMIT = 1e-5
 _EXPLICIT_GAIN = 2.0  # RK4 on the full model needs an implicit solver beside it, for stiffer cases.
 _CONDENSING_GAIN = 1.3
 _MOST_CONDENSED_GROWTH = 1e3  # Condensing squares it in the condition number.
@@ -40,27 +42,19 @@ class _Trial:
     excess: float
 
 
-def choose_discretization(
-    stages: StageProblem, samples: Samples, *, uniform: bool, implicit: bool
-) -> StageProblem:
-    """With `uniform` the method stays, and all intervals take the same equal steps. With
-    `implicit`, the full model is not tried with RK4."""
+def choose_discretization(stages: StageProblem, *, implicit: bool) -> StageProblem:
+    """With `implicit`, the full model is not tried with RK4."""
     single = stages.discretized(mesh=Mesh.uniform(stages.model.intervals, 1))
-    cheap = single.work < _CHEAP_INTERVAL * stages.model.intervals
-    cost = _COST_SHARE * stages.units.objective_size / stages.model.intervals
-    targets = (
-        replace(_TIGHT, cost=min(cost, _TIGHT.cost))
-        if cheap
-        else replace(_TIGHT, cost=cost, state=_STATE_ERROR)
-    )
-    errors = ErrorPropagation(stages, samples, targets)
+    cheap, samples = _is_cheap(stages), stages.samples
+    assert samples
+    errors = ErrorPropagation(stages, samples, _targets(stages, cheap))
 
     def trial(tableau: Tableau, most_work: float = np.inf) -> _Trial:
         tried = single.discretized(tableau=tableau)
-        return _refine(tried, samples, errors, uniform, cheap, most_work)
+        return _refine(tried, samples, errors, tableau.implicit, cheap, most_work)
 
     best = trial(stages.discretization.tableau)
-    if not (cheap or uniform or stages.manifold.n_fast):
+    if not (cheap or stages.manifold.n_fast):
         for tableau, gain in ((radau(2), 1.0), (RK4, _EXPLICIT_GAIN))[: 1 if implicit else 2]:
             other = trial(tableau, best.stages.work / gain)
             best = other if other.excess <= 1 else best
@@ -76,6 +70,41 @@ def choose_discretization(
     local = _LocalErrors(best.stages, samples, errors, graded=False).of_reduction()
     error = np.nan_to_num(errors.add_up(local)[1] / stages.units.objective_size, nan=np.inf)
     return replace(best.stages, manifold=replace(stages.manifold, objective_error=float(error)))
+
+
+def choose_equal_steps(stages: StageProblem) -> Discretization:
+    """For an integrator that takes equal steps in an interval, one interval at a time, and factors
+    dense matrices. RK4 where there is a manifold, and else Radau IIA."""
+    assert stages.samples
+    errors = ErrorPropagation(
+        stages,
+        stages.samples,
+        replace(_targets(stages, _is_cheap(stages)), limit=_EQUAL_STEPS_LIMIT),
+    )
+    trials = [
+        _refine(stages.discretized(tableau=tableau), stages.samples, errors, False, False, np.inf)
+        for tableau in ([RK4] if stages.manifold.n_fast else [radau(2), radau(3)])
+    ]
+
+    def demerit(trial: _Trial) -> tuple[float, float]:
+        chosen = trial.stages.discretization
+        return max(trial.excess, 1.0), chosen.mesh.steps.sum() * chosen.tableau.stages**2
+
+    return min(trials, key=demerit).stages.discretization
+
+
+def _is_cheap(stages: StageProblem) -> bool:
+    single = Mesh.uniform(stages.model.intervals, 1)
+    tableau = RK4 if stages.manifold.n_fast else radau(3)
+    work = stages.structure.riccati_work(tableau, single)
+    return work < _CHEAP_INTERVAL * stages.model.intervals
+
+
+def _targets(stages: StageProblem, cheap: bool) -> Targets:
+    cost = _COST_SHARE * stages.units.objective_size / stages.model.intervals
+    if cheap:
+        return replace(_TIGHT, cost=min(cost, _TIGHT.cost))
+    return replace(_TIGHT, cost=cost, state=_STATE_ERROR)
 
 
 def _least_steps(stages: StageProblem, samples: Samples, errors: ErrorPropagation) -> int:
@@ -96,7 +125,7 @@ def _refine(
     stages: StageProblem,
     samples: Samples,
     errors: ErrorPropagation,
-    uniform: bool,
+    graded: bool,
     cheap: bool,
     most_work: float,
 ) -> _Trial:
@@ -106,15 +135,13 @@ def _refine(
     counts = np.array([least, *(count for count in _COUNTS if least < count <= most)])
     grid, local_errors = (
         stages.model.grid,
-        _LocalErrors(stages, samples, errors, implicit and not uniform),
+        _LocalErrors(stages, samples, errors, graded),
     )
     sample_of = np.maximum(np.searchsorted(samples.clock, grid[:-1] + 1e-12) - 1, 0)
     # The intervals of a block are evaluated together, so for a small model they share their count.
     groups = np.searchsorted(grid, samples.clock + 1e-12) - 1
-    groups = 0 * groups if uniform else groups // WIDEST_LANES if cheap else groups
-    may_condense = (
-        not (uniform or stages.has_closing_point) and errors.growth < _MOST_CONDENSED_GROWTH
-    )
+    groups = groups // WIDEST_LANES if cheap else groups
+    may_condense = not stages.has_closing_point and errors.growth < _MOST_CONDENSED_GROWTH
 
     def with_mesh(mesh: Mesh) -> StageProblem:
         plain, condensed = (stages.discretized(mesh=mesh, condensed=c) for c in (False, True))

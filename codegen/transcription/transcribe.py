@@ -22,11 +22,17 @@ from codegen.transcription.guess import (
 )
 from codegen.transcription.kinks import smoothed
 from codegen.transcription.mesh import Mesh
-from codegen.transcription.propagation import Samples
 from codegen.transcription.regularity import Regularity
 from codegen.transcription.saturation import saturating, without_negative_branch
 from codegen.transcription.scaling import Reference, cost_size, objective_size
-from codegen.transcription.stages import Discretization, Guess, Manifold, StageProblem, Units
+from codegen.transcription.stages import (
+    Discretization,
+    Guess,
+    Manifold,
+    Samples,
+    StageProblem,
+    Units,
+)
 from codegen.transcription.steps import choose_discretization
 from codegen.transcription.switch_times import SwitchFinder
 from codegen.transcription.tableaus import RK4, radau
@@ -45,13 +51,10 @@ def transcribe(
     paper: bool = False,
     radau_stages: int = 3,
     steps: int | None = None,
-    uniform: bool = False,
     implicit: bool = False,
 ) -> StageProblem:
     """RK4 where there is a manifold. Where there is none, Radau IIA unless RK4 is much cheaper
-    and the method need not be `implicit`.
-
-    Without `steps` they are chosen: with `uniform`, as the same equal ones for all intervals.
+    and the method need not be `implicit`. Without `steps`, they are chosen.
     """
     model, split = dynamics.model, dynamics.split
     coordinates = Coordinates(dynamics, reference)
@@ -126,7 +129,7 @@ def transcribe(
     equations = column(
         [without_negative_branch(symbols, equations[:n, 0], substrates), equations[n]]
     )
-    switches = column([]) if uniform else time_indicators(exact, symbols.clock, symbols.point[:n])
+    switches = time_indicators(exact, symbols.clock, symbols.point[:n])
     further = np.tile(samples["parameters"][len(model.parameters) :, :1], model.intervals + 1)
     defaults = np.vstack([model.parameter_table(), further])
     after_layers = [table[:, 1::2] for table in sampled]
@@ -186,7 +189,7 @@ def transcribe(
         lengths=clock[1::2] - clock[::2],
         spans=np.diff(reference.path.times)[::2] / model.duration(path.free),
     )
-    return choose_discretization(stages, intervals, uniform=uniform, implicit=implicit)
+    return choose_discretization(replace(stages, samples=intervals), implicit=implicit)
 
 
 def _single_intervals(model: Model, path: Trajectory) -> Trajectory:

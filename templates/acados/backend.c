@@ -1,9 +1,146 @@
-/* The acados back end, from its linear algebra up to the functions of backend_interface.h. */
+/* The acados back end. We give acados its start, and take its answer if that is a minimum.
+ * Otherwise the embedded iteration finishes. */
 
+#include "../embedded/iteration.c"
 #include "constants.h"
-
 #include "hand_over.c"
-#include "fallback_matrices.c"
-#include "quadratic_program.c"
-#include "sqp.c"
-#include "strategy.c"
+
+static bool backend_create(solver *s) { return (s->library = OCP(open)()) != NULL; }
+static void backend_destroy(solver *s) { OCP(close)(s->library); }
+
+static void adopt_residuals(solver *s)
+{
+    const ocp_bridge *ocp = s->library;
+    kkt_residuals *at = &s->residuals;
+    at->primal = ocp->primal_residual;
+    at->dual = ocp->dual_residual;
+    at->largest_product = ocp->complementarity;
+    at->least_product = at->largest_multiplier = 0;
+}
+
+static void trace_sqp(solver *s, double cost)
+{
+    const ocp_bridge *ocp = s->library;
+    adopt_residuals(s);
+    s->residuals.cost = cost;
+    s->residuals.finite = true;
+    trace_iteration(s, 0, ocp->iterations > 0, 0);
+}
+
+typedef struct {
+    solver *s;
+    int earlier; /* Iterations, of another formulation. */
+} progress;
+
+static bool may_go_on(void *context)
+{
+    const progress *so_far = context;
+    solver *s = so_far->s;
+    ocp_bridge *ocp = s->library;
+    s->job->info.iterations = so_far->earlier + ocp->iterations;
+    if (s->job->trace) trace_sqp(s, OCP(cost)(ocp));
+    return ocp->iterations < MOST_SQP_ITERATIONS && !budget_is_spent(s->job);
+}
+
+/* The nominal controls, the states that they lead to, and the costates of that trajectory. With
+ * those, the first QP has the right curvature. */
+static bool guess_for_sqp(solver *s)
+{
+    guess_constant(s, false);
+    push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
+    const bool simulated = simulate(s, SIMULATE_FIRST ? INTERVALS : 1) && SIMULATE_FIRST;
+    if (!integrate(s)) return false;
+    if (simulated) differentiate_nodes(s, true);
+    return true;
+}
+
+/* For where the model, linearized at that, cannot meet the constraints. */
+static bool guess_from_build(solver *s)
+{
+    for (int k = 0; k < BLOCKS * LANES; k++)
+        for (int c = k == 0 ? N_STATES - N_FREE : 0; c < N_VARIABLES; c++)
+            set_variable(s, k, c, OCP_GUESS[(k < INTERVALS ? k : INTERVALS) * N_VARIABLES + c]);
+    catch_up(s);
+    return integrate(s);
+}
+
+static ocp_outcome run_sqp(solver *s, bool cautious)
+{
+    ocp_bridge *ocp = s->library;
+    progress so_far = {s, s->job->info.iterations};
+    if (!hand_over(s, ocp, cautious)) return OCP_FAILED;
+    const ocp_outcome result = OCP(solve)(ocp, may_go_on, &so_far);
+    s->job->info.iterations = so_far.earlier + ocp->iterations;
+    return result == OCP_STOPPED && ocp->iterations == MOST_SQP_ITERATIONS ? OCP_FAILED : result;
+}
+
+/* Leaves the unknowns converged, so that the report and the estimate can rest on them. */
+static bool settle(solver *s)
+{
+    for (int pass = 0; pass < SETTLING_PASSES && finish_step(s); pass++) {
+        vec largest = ZERO;
+        for (const block *b = s->blocks; b < s->blocks + BLOCKS; b++) largest = vmax(largest, b->correction);
+        s->residuals.internal = largest_lane(largest);
+        if (s->residuals.internal <= CONVERGED_NEWTON) return s->residuals.finite = true;
+    }
+    return false;
+}
+
+/* NOT_CONVERGED leaves a warm iterate as it was, and NOT_FINITE leaves none. */
+static status solve_by_sqp(solver *s, solve_kind kind)
+{
+    ocp_bridge *ocp = s->library;
+    if (kind != COLD) place_initial_point(s);
+    if (!(kind == COLD ? guess_for_sqp(s) : integrate(s))) return STATUS(NOT_FINITE);
+    ocp_outcome result = run_sqp(s, false);
+    if (result == OCP_FAILED && kind == COLD && guess_from_build(s)) result = run_sqp(s, true);
+    const bool spent = result == OCP_STOPPED;
+    if (!spent && (result != OCP_SOLVED || leans_on_far_bound(ocp))) return STATUS(NOT_CONVERGED);
+
+    take_over(s, ocp);
+    if (kind == COLD && !spent) { /* acados stops at any stationary point. */
+        catch_up(s);
+        if (!begin(s, TOLERANCE, WARM_MARGIN, false) || !is_minimum(s, 0)) return STATUS(NOT_FINITE);
+    }
+    if (!settle(s)) return STATUS(NOT_FINITE);
+    adopt_residuals(s);
+    if (!spent) trace_sqp(s, s->residuals.cost);
+    return spent ? STATUS(BUDGET_SPENT) : STATUS(OK);
+}
+
+/* A refined mesh shows that the steps of acados, which are fixed, were not enough for this case. */
+static status backend_solve(solver *s, solve_kind kind)
+{
+    ocp_bridge *ocp = s->library;
+    const status result = s->adapted ? STATUS(NOT_CONVERGED) : solve_by_sqp(s, kind);
+    ocp->in_charge = result == STATUS(OK) || result == STATUS(BUDGET_SPENT);
+    if (ocp->in_charge) return result;
+    s->answered_by = "embedded";
+    return embedded_solve(s, result == STATUS(NOT_FINITE) ? COLD : kind);
+}
+
+static bool backend_prepare(solver *s)
+{
+    ocp_bridge *ocp = s->library;
+    if (!embedded_prepare(s)) return false;
+    ocp->in_charge = ocp->in_charge && hand_over(s, ocp, false);
+    if (ocp->in_charge) OCP(prepare)(ocp);
+    return true;
+}
+
+static status backend_feedback(solver *s)
+{
+    ocp_bridge *ocp = s->library;
+    compute_residuals(s);
+    if (!is_near_prediction(s)) return backend_solve(s, COLD);
+    hand_over_start(s, ocp);
+    if (!ocp->in_charge || OCP(feedback)(ocp) != OCP_SOLVED || leans_on_far_bound(ocp)) {
+        s->answered_by = "embedded";
+        return embedded_feedback(s);
+    }
+    s->job->info.iterations++;
+    take_over(s, ocp);
+    if (!finish_step(s)) return backend_solve(s, COLD);
+    trace_iteration(s, 0, 1, 0);
+    return STATUS(STEP_TAKEN);
+}

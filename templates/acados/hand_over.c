@@ -1,109 +1,135 @@
-/* Gives acados the iterate and the parameters of each node. */
+/* Between the runtime's iterate and the nodes of acados. */
+
+#include "ocp_tables.h"
 
 #define OWN_CONTROLS (N_VARIABLES - N_STATES)
-#define FIRST_ANCHOR (N_PARAMETERS + 2 + OWN_CONTROLS + N_TERMS)
-#define ANCHOR_SIZE (N_INTERNAL * (1 + N_INTERNAL))
+#define SPENT_STATE (OCP_STATES - 1)
+#define SIDE_OF(r) (ROWS[r].sign < 0)
 
-/* Where acados keeps state i among its states, and stage variable c among a node's variables. */
-INLINE int state_place(int i) { return i < N_STATES ? (i + N_FREE) % N_STATES : i; }
-INLINE int place_of(const ocp_node *n, int c) { return c < N_STATES ? n->controls + state_place(c) : c - N_STATES; }
-
-INLINE void gather(solver *s, int parameter, vec values)
+/* A row's place among the limits of node k, or NULL where it does not count. */
+static const ocp_slot *slot_at(const solver *s, int r, int k)
 {
-    for (int l = 0; l < LANES; l++) s->backend.ocp->parameters[l][parameter] = LANE(values, l);
+    const ocp_slot *slot = &OCP_SLOTS[r][k == INTERVALS];
+    const int node = OCP_CONSTANT[r] ? 0 : k - ROWS[r].at_close;
+    return slot->place >= 0 && node >= 0 && AT(s, node, active[r]) != 0 ? slot : NULL;
 }
 
-/* The internal variables of a point after their correction, and the inverse Jacobian there. */
-static void gather_anchor(solver *s, block *b, int index)
+#define DUAL_AT(s, r, k) AT(s, OCP_CONSTANT[r] ? 0 : (k) - ROWS[r].at_close, now.dual[r])
+
+INLINE double shifted_bound(const solver *s, int r, const ocp_slot *slot) { return s->bound[r] - slot->offset; }
+
+/* False if two rows exclude each other, or one lies beyond what acados is given as infinite. */
+static bool hand_over_limits(const solver *s, int k, ocp_node *node)
 {
-#if N_INTERNAL > 0
-    const int first = FIRST_ANCHOR + index * ANCHOR_SIZE;
-    const bool is_stage = !IMPLICIT && index < STAGES * b->steps;
-    point *at = &s->scratch.single.ends[0].at;
-    *at = is_stage ? *stage_of(s, b, index / STAGES, index % STAGES) : b->ends[index > 0 && closes(b)].at;
-    for (int i = 0; i < N_INTERNAL; i++) gather(s, first + i, at->q[N_DIFFERENTIAL + i] = UNKNOWN(at, w, N_DIFFERENTIAL + i));
-    evaluate_point(s, b, at, s->scratch.values[0]);
-    factor_internal(at);
-    for (int c = 0; c < N_INTERNAL; c++) {
-        vec column[N_INTERNAL];
-        for (int r = 0; r < N_INTERNAL; r++) column[r] = splat(r == c);
-        solve_lu(INTERNAL_LU, 1, at->factors, column);
-        for (int r = 0; r < N_INTERNAL; r++) gather(s, first + (1 + r) * N_INTERNAL + c, column[r]);
+    const int limits = k < INTERVALS ? OCP_LIMITS : OCP_END_LIMITS;
+    for (int i = 0; i < limits; i++) {
+        node->bound[0][i] = -OCP_FAR;
+        node->bound[1][i] = OCP_FAR;
+        node->dual[0][i] = node->dual[1][i] = 0;
     }
-#else
-    (void)s, (void)b, (void)index;
-#endif
+    for (int r = 0; r < N_ROWS; r++) {
+        const ocp_slot *slot = slot_at(s, r, k);
+        if (!slot) continue;
+        double *lower = &node->bound[0][slot->place], *upper = &node->bound[1][slot->place];
+        if (ROWS[r].sign > 0) *lower = larger(*lower, shifted_bound(s, r, slot));
+        if (ROWS[r].sign < 0 || ROWS[r].equality) *upper = smaller(*upper, shifted_bound(s, r, slot));
+        if (*lower > *upper) return false;
+        const double dual = DUAL_AT(s, r, k);
+        node->dual[SIDE_OF(r) || dual < 0][slot->place] += fabs(dual);
+    }
+    return true;
 }
 
-static void hand_over_parameters(solver *s, block *b, int first_node)
+/* The given states are all but the free parameters. */
+static void hand_over_start(const solver *s, ocp_bridge *ocp)
 {
-    int next = 0;
-    for (int i = 0; i < N_PARAMETERS; i++) gather(s, next++, b->p[i]);
-    gather(s, next++, b->clock);
-    gather(s, next++, b->length);
-    for (int c = N_STATES; c < N_VARIABLES; c++) gather(s, next++, b->now.v[c]);
-    for (int t = 0; t < N_TERMS; t++)
-        gather(s, next++, only(term_counts(s, b, t), splat(t < N_COSTS ? s->cost_weight : 1)));
-    for (int index = 0; index < OCP_POINTS && N_INTERNAL > 0; index++) gather_anchor(s, b, index);
-    for (int l = 0; l < LANES && first_node + l <= INTERVALS; l++)
-        OCP(set_parameters)(s->backend.ocp, first_node + l, s->backend.ocp->parameters[l]);
+    for (int i = 0; i < OCP_GIVEN; i++)
+        ocp->start[i] = i < N_STATES - N_FREE ? s->initial_point[ENTRY_OF(i)] - OCP_ORIGIN[i] : 0;
 }
 
-/* Everything that acados remembers between iterations is overwritten here. */
-static void hand_over_node(solver *s, int k)
+static void hand_over_node(const solver *s, int k, ocp_node *node, bool cautious)
 {
-    const ocp_node *n = &s->backend.ocp->nodes[k];
-    double *states = n->variables + n->controls;
-    for (int c = 0; c < N_STATES + n->controls; c++) n->variables[place_of(n, c)] = AT(s, k, now.v[c]);
-    for (int i = 0; i < OCP_LAST_CONTROLS; i++) states[N_STATES + i] = AT(s, k, now.v[N_STATES + i]);
-    for (int i = 0; i < OCP_ALGEBRAICS; i++) /* Only a guess: their values at the node. */
-        states[N_STATES + OCP_LAST_CONTROLS + i] = AT(s, k, ends[0].at.w[N_DIFFERENTIAL + i]);
-    if (OCP_CLOCKS) states[OCP_STATES - 2] = AT(s, k, clock);
-    states[OCP_STATES - 1] = 0;
+    for (int i = 0; i < OCP_STATES; i++) {
+        node->x[i] = i < N_STATES ? AT(s, k, now.v[i]) - OCP_ORIGIN[i] : 0;
+        node->costate[i] = i < N_STATES && !cautious ? AT(s, k, now.costate[i]) : 0;
+    }
+    for (int c = N_STATES; c < N_VARIABLES; c++) node->u[c - N_STATES] = AT(s, k, now.v[c]) - OCP_ORIGIN[c];
+    for (int i = 0; i < OCP_MEMORIES; i++) {
+        double *memory = &node->x[OCP_MEMORY_STATE[i]];
+        const int control = OCP_REMEMBERED[i] - N_STATES;
+        if (OCP_MEMORY_STATE[i] >= N_STATES && k > 0) *memory = node[-1].u[control];
+        if (k < INTERVALS) node->u[OWN_CONTROLS + i] = (node->u[control] - *memory) / (INTERVALS * AT(s, k, length));
+    }
+    node->u[OCP_CONTROLS] = !cautious;
+    if (OCP_HAS_CLOCK) node->x[SPENT_STATE - 1] = AT(s, k, clock);
+    /* The costs of the nodes get into this state too, but only its multiplier matters to a step. */
+    if (k > 0) node->x[SPENT_STATE] = node[-1].x[SPENT_STATE] + AT(s, k - 1, cost) / INTERVALS;
+    node->costate[SPENT_STATE] = INTERVALS;
 
-    for (int i = 0; i < 2 * n->limits; i++) n->dual[i] = 0;
-    for (int r = 0; r < N_ROWS; r++)
-        if (ROWS[r].source >= N_VARIABLES)
-            n->dual[n->boxes + ROWS[r].source - N_VARIABLES] += ROWS[r].sign * AT(s, k, now.dual[r]);
-    if (k == INTERVALS) return;
-
-    /* The multiplier of the cost state is known: it is the weight of the cost. */
-    for (int i = 0; i < OCP_STATES; i++) n->costate[state_place(i)] = i < N_STATES ? AT(s, k, now.costate[i]) : 0;
-    n->costate[OCP_STATES - 1] = s->cost_weight;
-    if (!OCP_IMPLICIT) return;
-    for (int i = 0; i < OCP_STATES; i++)
-        n->guess[state_place(i)] = i < N_DIFFERENTIAL ? AT(s, k, defect[i]) + AT(s, k + 1, now.v[i]) - AT(s, k, now.v[i]) : 0;
-    if (OCP_CLOCKS) n->guess[OCP_STATES - 2] = AT(s, k, length);
-}
-
-INLINE bool is_elastic(const solver *s, int r) { return s->elasticity > 0 && !is_input_bound(r); }
-
-/* An inequality's slack is its distance, and an elastic row's dual is the price of its gap. */
-static void set_slacks(const solver *s, block *b)
-{
-    UNROLL for (int r = 0; r < N_ROWS; r++) {
-        const mask counts = WHERE(b->active[r] != 0.0);
-        const vec distance = row_distance(s, b, r), slack = ROWS[r].equality ? ZERO : vmax(distance, ZERO);
-        b->now.slack[r] = choose(counts, slack, ONE);
-        if (is_elastic(s, r)) b->now.dual[r] = only(counts, (slack - distance) / s->elasticity);
+    double *p = node->p;
+    for (int i = 0; i < N_PARAMETERS; i++) *p++ = AT(s, k, p[i]);
+    for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) *p++ = AT(s, k, ends[0].at.w[r - FIRST_UNKNOWN]);
+    for (int i = 0; i < MODEL_CONTROLS; i++) *p++ = s->job->previous_known[i];
+    for (int i = 0; i < OCP_STATES && k > 0; i++) {
+        const double end = node->x[i] + (i < N_DIFFERENTIAL ? AT(s, k - 1, defect[i]) : 0);
+        node[-1].slope[i] = (end - node[-1].x[i]) / (INTERVALS * AT(s, k - 1, length));
     }
 }
 
-/* Corrects the lifted variables and residuals the iterate. False if that is not possible. */
-static bool evaluate_for_sqp(solver *s, bool handing_over)
+/* Of an iterate that was just integrated. A cautious start has damping, and no costates. */
+static bool hand_over(const solver *s, ocp_bridge *ocp, bool cautious)
 {
-    s->residuals.finite = false;
-    for (int index = 0; index < BLOCKS; index++) {
-        block *b = &s->blocks[index];
-        for (int r = 0; r < N_ROWS; r++) b->now.dual[r] *= b->active[r];
-        if (!integrate_block(s, b)) return false;
-        set_slacks(s, b);
-        differentiate_block(s, b);
-        subtract_costates(s, b);
-        if (!handing_over) continue;
-        make_block_matrices(s, b);
-        hand_over_parameters(s, b, index * LANES);
+    hand_over_start(s, ocp);
+    for (int k = 0; k <= INTERVALS; k++) {
+        hand_over_node(s, k, &ocp->nodes[k], cautious);
+        if (!hand_over_limits(s, k, &ocp->nodes[k])) return false;
     }
-    compute_residuals(s);
-    return s->residuals.finite;
+    return true;
+}
+
+/* Whether the iterate rests on a bound that only stands for an open side. */
+static bool leans_on_far_bound(const ocp_bridge *ocp)
+{
+    for (int k = 0; k <= INTERVALS; k++) {
+        const ocp_node *node = &ocp->nodes[k];
+        for (int side = 0; side < 2; side++)
+            for (int i = 0; i < (k < INTERVALS ? OCP_LIMITS : OCP_END_LIMITS); i++)
+                if (fabs(node->bound[side][i]) == OCP_FAR && node->dual[side][i] > NOTICEABLE_DUAL) return true;
+    }
+    return false;
+}
+
+/* The multiplier of a side goes to the first row that set it. */
+static double claim_dual(const solver *s, int r, const ocp_slot *slot, ocp_node *node)
+{
+    double claimed = 0;
+    for (int side = SIDE_OF(r); side <= (SIDE_OF(r) || ROWS[r].equality); side++) {
+        if (node->bound[side][slot->place] != shifted_bound(s, r, slot)) continue;
+        claimed += side == SIDE_OF(r) ? node->dual[side][slot->place] : -node->dual[side][slot->place];
+        node->dual[side][slot->place] = 0;
+    }
+    return claimed;
+}
+
+/* The unknowns have yet to catch up with it. */
+static void set_variable(solver *s, int k, int c, double value)
+{
+    AT(s, k, unfollowed[c]) = value - AT(s, k, now.v[c]);
+    AT(s, k, now.v[c]) = value;
+}
+
+/* Makes the iterate of acados the runtime's. */
+static void take_over(solver *s, ocp_bridge *ocp)
+{
+    for (int k = 0; k < BLOCKS * LANES; k++) {
+        ocp_node *node = &ocp->nodes[k < INTERVALS ? k : INTERVALS];
+        const double *controls = ocp->nodes[k < INTERVALS ? k : INTERVALS - 1].u;
+        for (int c = 0; c < N_VARIABLES; c++)
+            set_variable(s, k, c, OCP_ORIGIN[c] + (c < N_STATES ? node->x[c] : controls[c - N_STATES]));
+        for (int i = 0; i < N_STATES; i++) AT(s, k, now.costate[i]) = k < INTERVALS ? node->costate[i] : 0;
+        for (int r = 0; r < N_ROWS && k <= INTERVALS; r++) {
+            const ocp_slot *slot = slot_at(s, r, k);
+            if (slot) DUAL_AT(s, r, k) = claim_dual(s, r, slot, node);
+        }
+    }
 }

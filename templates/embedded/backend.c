@@ -1,28 +1,9 @@
-/* The embedded back end, from its linear algebra up to the functions of backend_interface.h. */
+/* The embedded back end: the functions of backend_interface.h. */
 
-#include "constants.h"
+#include "iteration.c"
 
-/* The lanes past the last interval repeat the step of the last node. */
-INLINE void repeat_last_step(solver *s, const double *step)
-{
-    block *b = &s->blocks[BLOCKS - 1];
-    const mask past = WHERE(b->node >= (double)INTERVALS);
-    UNROLL for (int c = 0; c < N_VARIABLES; c++) b->step.v[c] = choose(past, splat(step[c]), b->step.v[c]);
-}
-
-/* Each of these defines factor_system and solve_system. */
-#if CONDENSED
-#include "condensed.c"
-#elif SMALL_MODEL
-#include "small_riccati.c"
-#else
-#include "riccati.c"
-#endif
-
-#include "newton_step.c"
-#include "line_search.c"
-#include "barrier.c"
-#include "model_reuse.c"
-#include "interior_point.c"
-#include "strategy.c"
-#include "real_time.c"
+static bool backend_create(solver *s) { return s != NULL; }
+static void backend_destroy(solver *s) { (void)s; }
+static status backend_solve(solver *s, solve_kind kind) { return embedded_solve(s, kind); }
+static bool backend_prepare(solver *s) { return embedded_prepare(s); }
+static status backend_feedback(solver *s) { return embedded_feedback(s); }

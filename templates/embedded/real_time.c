@@ -1,7 +1,7 @@
 /* The real-time iteration: the problem is linearized before the measurement arrives, and the
  * feedback solves that quadratic program. */
 
-static bool backend_prepare(solver *s)
+static bool embedded_prepare(solver *s)
 {
     push_inside(s, WARM_MARGIN, 0);
     if (!begin(s, WARM_BARRIER, WARM_MARGIN, false)) return false;
@@ -36,7 +36,7 @@ static bool finish_step(solver *s)
     return isfinite(s->residuals.cost);
 }
 
-static status backend_feedback(solver *s)
+static status embedded_feedback(solver *s)
 {
     compute_residuals(s);
     if (is_near_prediction(s)) {
@@ -46,5 +46,5 @@ static status backend_feedback(solver *s)
         if ((result == CONVERGED || result == SPENT) && finish_step(s))
             return result == SPENT ? STATUS(BUDGET_SPENT) : STATUS(STEP_TAKEN);
     }
-    return backend_solve(s, COLD);
+    return embedded_solve(s, COLD);
 }

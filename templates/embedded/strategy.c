@@ -1,8 +1,5 @@
 /* Where the iteration starts, and what is tried when it stalls. */
 
-static bool backend_create(solver *s) { return s != NULL; }
-static void backend_destroy(solver *s) { (void)s; }
-
 /* Evaluates the iterate and gives it slacks and duals. False if it cannot be evaluated. */
 static bool begin(solver *s, double barrier, double margin, bool fresh)
 {
@@ -143,7 +140,7 @@ static outcome solve_warm(solver *s, bool has_multipliers)
     return begin(s, barrier, WARM_MARGIN, !has_multipliers) ? minimize(s, how) : STALLED;
 }
 
-static status backend_solve(solver *s, solve_kind kind)
+static status embedded_solve(solver *s, solve_kind kind)
 {
     const outcome warm = kind == COLD ? UNFINISHED : solve_warm(s, kind == WARM);
     if (warm == CONVERGED) return STATUS(OK);

@@ -1,7 +1,7 @@
 /* A handle, and the way of a solve through its formulations.
  *
- * Every solution is judged by the full formulation on the embedded back end, which also goes on from
- * it if it is not accurate enough. A handle for any other solver holds that one as its corrector. */
+ * Every solution is judged by the full formulation with the embedded iteration, which also goes on from
+ * it if it is not accurate enough. A handle for any other formulation holds that one as its corrector. */
 
 struct API(solver) {
     uint64_t magic; /* Marks a live handle of this very solver. */

@@ -108,17 +108,20 @@ INLINE void subtract_costates(const solver *s, block *b)
         b->gradient[i] -= from_previous_node(b->now.costate[i], b > s->blocks ? b[-1].now.costate[i] : ZERO);
 }
 
-/* The gradient of the Lagrangian. Where the states are condensed away, each node's part of it
- * sets the costates of the node before, so a block is swept once for each of its nodes. */
-static void differentiate(solver *s)
+/* The gradient of the Lagrangian. With `sweep`, each node's part of it sets the costates of the
+ * node before, so a block is swept once for each of its nodes. */
+INLINE void differentiate_nodes(solver *s, bool sweep)
 {
     for (int k = INTERVALS; k >= 0; k--) {
         block *b = &s->blocks[k / LANES];
-        if (CONDENSED || k % LANES == 0) differentiate_block(s, b);
-        for (int i = 0; i < N_STATES && CONDENSED && k > 0; i++) AT(s, k - 1, now.costate[i]) = AT(s, k, gradient[i]);
+        if (sweep || k % LANES == 0) differentiate_block(s, b);
+        for (int i = 0; i < N_STATES && sweep && k > 0; i++) AT(s, k - 1, now.costate[i]) = AT(s, k, gradient[i]);
         if (k % LANES == 0) subtract_costates(s, b);
     }
 }
+
+/* Where the states are condensed away, no Newton step gives the costates. */
+static void differentiate(solver *s) { differentiate_nodes(s, CONDENSED); }
 
 /* Evaluates the iterate. False if that is not possible. */
 static bool evaluate(solver *s)

@@ -33,7 +33,7 @@ static void conclude(solver *s, status outcome)
     info->error = info->culprit_time = info->culprit_amount = NAN;
     info->culprit = outcome == STATUS(NOT_CONVERGED) ? KINKS : "";
     info->formulation = FORMULATION_NAME;
-    info->backend = BACKEND_NAME;
+    info->backend = s->answered_by;
     if (outcome == STATUS(INFEASIBLE)) name_worst_constraint(s);
     if (outcome == STATUS(UNBOUNDED)) name_largest_variable(s);
     if (outcome == STATUS(NOT_FINITE) && !name_undefined(s)) info->culprit = "the simulated trajectory";
@@ -45,6 +45,7 @@ static status solve_formulation(solver *s, solve_kind kind, bool has_answer)
     const bool is_feedback = kind == FEEDBACK && s->prepared;
     if (kind != ADOPTED && !s->warm) kind = COLD;
     if (kind == COLD) forget_adaptation(s);
+    s->answered_by = BACKEND_NAME;
     use_normal_mode(s);
     if (!find_initial_point(s)) {
         s->warm = false;

@@ -181,6 +181,8 @@ typedef struct {
     double mesh_tolerance;      /* Of the local error of a step. */
     double cost_size;           /* What errors in the cost are measured against. */
 
+    const char *answered_by; /* The back end whose iteration gave the iterate. */
+    void *library;           /* What a back end keeps on the heap. */
     backend_memory backend;
     scratch_memory scratch;
     stage_matrices matrices;

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import codegen
+from tests.backends.features import every_feature
 
 pytestmark = pytest.mark.skipif(
     importlib.util.find_spec("_codegen_acados") is None, reason="needs the bundled acados"
@@ -17,27 +18,6 @@ OPTIMA = {"enzyme": -189.020158, "cstr": -0.25684046}
 
 def bundled(name):
     return importlib.import_module(f"codegen.problems.{name}").problem
-
-
-def every_feature(stiff):
-    problem = codegen.Problem("features", grid=np.linspace(0, 1, 13) ** 1.3 * 2)
-    end = problem.free_end_time(lower=1.0, upper=2.5)
-    gain = problem.free_parameter("gain", lower=0.5, upper=1.2)
-    x = problem.state("x", initial=1.0, lower=0.1)
-    y = problem.state("y", initial=0.5, fast=stiff)
-    z = problem.algebraic("z", guess=1.0)
-    u = problem.control("u", lower=-1, upper=1, previous=0.0, max_move=0.4, move_penalty=0.1)
-    target = problem.parameter("target", np.linspace(0.4, 0.6, 13))
-    problem.equation(z**3 + z == 1 + x + 0.2 * u)
-    problem.ode(x, -y * z + gain * u + 0.2 * ca.sin(problem.time))
-    problem.ode(y, (x**2 / (1 + x) + 0.1 * u - y) / (1e-6 if stiff else 0.5))
-    problem.minimize(running=(x - target) ** 2 + 0.05 * u**2, final=0.1 * end + z**2)
-    problem.subject_to(x <= 0.7, name="soft", penalty=2.0)
-    problem.subject_to(y >= 0.05, name="floor")
-    late = ca.sqrt(problem.time - 0.2) * x  # NaN outside its window.
-    problem.subject_to(late <= 0.35, name="late", during=(end / 2, end))
-    problem.subject_to(x + y == 0.45, at="end", name="landing")
-    return problem
 
 
 @pytest.fixture(scope="module")
@@ -65,8 +45,8 @@ def enzyme():
         ("enzyme", "lifted", 6),
         ("enzyme", "reduced", 6),
         ("enzyme", "full", 6),
-        ("cstr", "lifted", 20),
-        ("cstr", "full", 20),
+        ("cstr", "lifted", 8),
+        ("cstr", "full", 8),
     ],
 )
 def test_controls_replay_to_the_published_optimum(name, formulation, most_iterations):
@@ -75,6 +55,7 @@ def test_controls_replay_to_the_published_optimum(name, formulation, most_iterat
     replayed = codegen.replay(bundled(name), solution)
     assert replayed.objective == pytest.approx(OPTIMA[name], rel=1e-5)
     assert solver.check.passed and solution.residual <= 1e-6
+    assert (solution.formulation, solution.backend) == (formulation, "acados")
     # A wrong derivative in acados would cost iterations, not accuracy.
     assert solution.iterations <= most_iterations
 
@@ -101,6 +82,7 @@ def test_every_feature_agrees_with_ipopt(formulation):
         }
         found, expected = solver.solve(**case), reference.solve(**case)
         assert found.objective == pytest.approx(expected.objective, rel=1e-6)
+        assert found.backend == "acados"
         for name in ("x", "y", "z", "u", "gain", "tf"):
             np.testing.assert_allclose(found[name], expected[name], atol=1e-4)
         # Only exact first and second derivatives converge this fast.
@@ -164,7 +146,39 @@ def test_real_time_iteration_is_right_to_second_order(enzyme):
         enzyme.solve()
         enzyme.prepare()
         step = enzyme.feedback({"s": 1 + change})
-        assert step.status == "step_taken"
+        assert (step.status, step.backend) == ("step_taken", "acados")
         return abs(step["u"][0] - exact)
 
     assert error(0.2) / error(0.1) == pytest.approx(4, rel=0.25)
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, None])
+def test_the_embedded_iteration_finishes_where_acados_does_not_converge(enzyme, accuracy, capfd):
+    """Its first QP is infeasible: far from the guess, the limit on c looks out of reach."""
+    case = {"initial": {"s": 400.0}, "bounds": {"s": (500.0, None), "u": (0, 4000)}}
+    found = enzyme.solve(**case, accuracy=accuracy)
+    expected = codegen.build(bundled("enzyme"), "lifted").solve(**case, accuracy=accuracy)
+    assert (found.status, found.formulation, found.backend) == ("ok", "lifted", "embedded")
+    assert found.objective == pytest.approx(expected.objective, rel=1e-8)
+    assert enzyme.solve().backend == "acados"
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_log_shows_the_iterations_of_acados(enzyme):
+    solution = enzyme.solve(trace=True)
+    assert [row.iteration for row in solution.trace] == list(range(solution.iterations + 1))
+    assert solution.trace[-2].objective == pytest.approx(solution.objective, rel=1e-4)
+    assert solution.trace[0].dual_residual > 1e-2 > 1e-6 > solution.trace[-1].dual_residual
+    assert solution["u"].tobytes() == enzyme.solve()["u"].tobytes()
+
+
+def test_what_acados_cannot_state_is_solved_all_the_same(monkeypatch):
+    monkeypatch.setattr("codegen.backends.acados.layout.MOST_INTERVALS", 2)
+    problem = codegen.Problem("long", horizon=1.0, intervals=3)
+    x, u = problem.state("x", initial=0.0), problem.control("u")
+    problem.ode(x, u)
+    problem.minimize(running=u**2, final=(x - 1) ** 2)
+    solution = codegen.build(problem, backend="acados").solve()
+    assert (solution.backend, solution.objective) == ("embedded", pytest.approx(0.5))
+    with pytest.raises(codegen.CodegenError, match="at most 2 intervals"):
+        codegen.to_acados(problem)

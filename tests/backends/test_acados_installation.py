@@ -20,7 +20,7 @@ needs_own = pytest.mark.skipif(not OWN, reason="CODEGEN_TEST_ACADOS is not set")
 def test_paths_with_spaces_and_quotes(tmp_path, monkeypatch, capfd):
     usual = installation.find_acados(None)
     root = shutil.copytree(usual.root, tmp_path / "it's [my] acados")
-    monkeypatch.setattr(installation, "_bundled_root", lambda: root)
+    monkeypatch.setattr(installation, "bundled_root", lambda: root)
     monkeypatch.setenv("CODEGEN_CACHE", str(tmp_path / "it's a cache"))
     monkeypatch.setenv("ACADOS_SOURCE_DIR", str(tmp_path / "another acados"))
     monkeypatch.chdir(tmp_path)
@@ -31,7 +31,7 @@ def test_paths_with_spaces_and_quotes(tmp_path, monkeypatch, capfd):
 
 
 def test_missing_bundle_says_why(monkeypatch):
-    monkeypatch.setattr(installation, "_bundled_root", lambda: None)
+    monkeypatch.setattr(installation, "bundled_root", lambda: None)
     with pytest.raises(codegen.CodegenError, match=r"no acados wheel.*embedded"):
         codegen.build(problem, "full", "acados")
 

@@ -57,13 +57,13 @@ def find_acados(own: Path | None) -> Installation:
     return _bundled() if own is None else _own(own.expanduser().absolute())
 
 
-def _bundled_root() -> Path | None:
+def bundled_root() -> Path | None:
     spec = importlib.util.find_spec("_codegen_acados")
     return Path(spec.origin).parent if spec and spec.origin else None
 
 
 def _bundled() -> Installation:
-    root = _bundled_root()
+    root = bundled_root()
     remedy = 'Use the back end "embedded", or name your own acados with --acados.'
     if root is None:
         raise ToolError(
@@ -93,7 +93,7 @@ def _own(root: Path) -> Installation:
         )
     ):
         raise InputError(f"The acados in {root} is too old. Use 0.5 or 0.6, or drop --acados.")
-    renderers = [folder / "bin" / "t_renderer" for folder in (root, _bundled_root()) if folder]
+    renderers = [folder / "bin" / "t_renderer" for folder in (root, bundled_root()) if folder]
     renderer = next((path for path in renderers if os.access(path, os.X_OK)), None)
     if renderer is None:
         raise ToolError(f"acados needs its template renderer; install it as {renderers[0]}.")

@@ -1,30 +1,55 @@
-"""The settings that a build tries, fastest first. They are data in a C file of their own."""
+"""The settings of acados that a build tries, fastest first."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from codegen.backends.c.templates import render
-from codegen.transcription.stages import StageProblem
+import numpy as np
 
-# Condensing pays while a merged stage has few intervals and few controls.
-_LONGEST_BLOCK = 8
-_MOST_BLOCK_CONTROLS = 16
+from codegen.backends.acados.layout import Layout
+from codegen.transcription.stages import Discretization
+
+# Condensing pays while a merged stage has few controls, or fewer than it has states.
+_BLOCK_CONTROLS = 10
+_MOST_ITERATIONS = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SqpSettings:
-    condensed: bool  # Whether the QP merges several intervals into each of its stages.
-    first: str  # The attempt that a cold solve begins with: `cold_start` in acados/bridge.h.
+    exact_hessian: bool  # Otherwise it is that of the cost alone, and convergence is linear.
+    # Damped first iterations, full Newton steps in the integrator, no condensing, refined QPs.
+    careful: bool
+    patience: int  # The build tries no further settings if these need no more iterations.
+
+    def options(self, layout: Layout, chosen: Discretization) -> dict[str, Any]:
+        controls, steps = layout.n_controls, chosen.mesh.steps
+        block = max(_BLOCK_CONTROLS, layout.n_states) // max(1, controls)
+        # The model changes most where a layer asks for more steps, and after a new initial state.
+        settled = (steps == steps.min()) & (np.arange(len(steps)) > 0)
+        equalities = any(limit.lower == limit.upper for limit in layout.stages.limits)
+        ill_conditioned = equalities or layout.memories
+        return {
+            "tf": float(layout.lengths.sum()),
+            "time_steps": layout.lengths,
+            "nlp_solver_type": "SQP",
+            "nlp_solver_max_iter": _MOST_ITERATIONS,
+            "hessian_approx": "EXACT" if self.exact_hessian else "GAUSS_NEWTON",
+            "integrator_type": "IRK" if chosen.tableau.implicit else "ERK",
+            "collocation_type": "GAUSS_RADAU_IIA",
+            "sim_method_num_stages": chosen.tableau.stages,
+            "sim_method_num_steps": steps,
+            "sim_method_newton_iter": 5 if self.careful else 3,
+            "sim_method_jac_reuse": (settled & (not self.careful)).astype(int),
+            "qp_solver": "PARTIAL_CONDENSING_HPIPM",
+            "qp_solver_cond_N": -(-layout.intervals // (1 if self.careful else max(1, block))),
+            "hpipm_mode": "BALANCE" if self.careful or ill_conditioned else "SPEED",
+            # The square-root recursions need each stage to be convex, not only the whole problem.
+            "qp_solver_ric_alg": 0,
+            "qp_solver_cond_ric_alg": 0,
+        }
 
 
 LADDER = (
-    SqpSettings(condensed=True, first="SIMULATED"),
-    SqpSettings(condensed=True, first="HELD_STATE"),
-    SqpSettings(condensed=False, first="CAREFUL"),
+    SqpSettings(exact_hessian=False, careful=False, patience=5),
+    SqpSettings(exact_hessian=True, careful=False, patience=25),
+    SqpSettings(exact_hessian=True, careful=True, patience=25),
 )
-
-
-def settings_file(settings: SqpSettings, stages: StageProblem) -> bytes:
-    fitting = _MOST_BLOCK_CONTROLS // max(1, stages.controls.numel())
-    block = max(1, min(_LONGEST_BLOCK, fitting)) if settings.condensed else 1
-    qp_stages = -(-stages.model.intervals // block)
-    return render("acados/settings.c", settings=settings, qp_stages=qp_stages)

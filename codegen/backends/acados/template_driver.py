@@ -1,6 +1,7 @@
 """Runs acados_template, as a program of its own: it prints, changes directory and trusts a shell.
 
-The working folder holds job.json and ocp.casadi, and receives the C in ocp/.
+The working folder holds the files of `description`, and receives the C in ocp/. The arguments are
+the folder of acados_template and the renderer. `make_ocp` also serves `to_acados`.
 """
 
 import codecs
@@ -12,6 +13,7 @@ import re
 import subprocess
 import sys
 import types
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -45,78 +47,79 @@ def load_package(folder: Path) -> Any:
 
 
 def replace_rendering(folder: Path, renderer: str) -> None:
-    """Renders only the solver itself, with no shell and no download."""
+    """Renders only the solver itself, with no shell and no download. It is rendered a second time
+    as SQP_RTI, which acados fixes when it generates the code."""
     home = Path.cwd()
 
-    def render(template: str, name: str, target: str, description: str, **_: Any) -> None:
-        if template not in _NEEDED:
-            return
+    def run(template: str, description: Path, target: Path) -> None:
         alone = home / "templates" / template
-        alone.mkdir(parents=True)
+        alone.mkdir(parents=True, exist_ok=True)
         text = (folder / "c_templates_tera" / template).read_text(encoding="utf-8")
         plain = _BRACKETED.sub(r"\1\2 and \4 or \3 and \4 %}", text)
         (alone / template).write_text(plain, encoding="utf-8")
-        Path(target).mkdir(exist_ok=True)
-        paths = [os.path.relpath(path, alone) for path in (description, Path(target) / name)]
+        target.parent.mkdir(exist_ok=True)
+        paths = [os.path.relpath(path, alone) for path in (description, target)]
         subprocess.run([renderer, "./*", template, *paths], cwd=alone, check=True)
+
+    def render(template: str, name: str, target: str, description: str, **_: Any) -> None:
+        if template in _NEEDED:
+            run(template, Path(description), Path(target, name))
+        if template in _NEEDED[:2]:
+            described, own = json.loads(Path(description).read_text()), Path(name).stem
+            described["solver_options"]["nlp_solver_type"] = "SQP_RTI"
+            (home / "rti.json").write_text(json.dumps(described))
+            second = Path(target, name.replace(".", "_rti."))
+            run(template, home / "rti.json", second)
+            prefix = described["model"]["name"]
+            text = second.read_text().replace(f"{prefix}_acados_", f"{prefix}_rti_acados_")
+            second.write_text(text.replace(f"{own}.h", f"{own}_rti.h"))
 
     for name, module in list(sys.modules.items()):
         if name.startswith("acados_template") and hasattr(module, "render_template"):
             module.render_template = render  # type: ignore[attr-defined]
 
 
-def describe(ocp: Any, job: dict[str, Any], function: ca.Function) -> None:
-    model, limits, options = ocp.model, ocp.constraints, ocp.solver_options
-    symbols = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
-    names = function.name_in() + function.name_out()
-    named = dict(zip(names, symbols + function.call(symbols, True, False), strict=True))
-    if hasattr(model, "con_h_expr_0"):  # Later versions treat the first node apart.
-        named["con_h_expr_0"] = named["con_h_expr"]
-    for name, value in named.items():
-        if value.numel() or name == "u":
-            setattr(model, name, value)
-    model.name = job["name"]
+def make_ocp(package: Any, files: Mapping[str, bytes]) -> Any:
+    """The AcadosOcp of any version of acados_template."""
+    job, ocp = json.loads(files["fields.json"]), package.AcadosOcp()
+    function = ca.Function.deserialize(files["model.casadi"].decode())
+    symbols, names = function.sx_in(), function.name_in() + function.name_out()
+    model = dict(zip(names, symbols + function.call(symbols, True, False), strict=True))
+    limits = job["constraints"]
+    if hasattr(ocp.model, "con_h_expr_0") and "lh" in limits:  # Later versions treat node 0 apart.
+        model["con_h_expr_0"] = model["con_h_expr"]
+        for name, far in (("lh", -job["far"]), ("uh", job["far"])):
+            limits[f"{name}_0"] = np.array(limits[name])
+            limits[f"{name}_0"][job["idle_at_start"]] = far
+    infinite = getattr(package, "ACADOS_INFTY", job["far"])
+    for name, values in limits.items():
+        far = (np.abs(values) == job["far"]) & (name[0] in "lu")
+        limits[name] = np.where(far, np.sign(values) * infinite, values) if far.any() else values
+
+    job["model"] = {name: value for name, value in model.items() if value.numel()}
+    for member in ("model", "cost", "constraints", "solver_options"):
+        for name, value in job[member].items():
+            setattr(
+                getattr(ocp, member), name, np.array(value) if isinstance(value, list) else value
+            )
+    ocp.parameter_values, ocp.model.name = np.array(job["parameter_values"]), job["name"]
     if hasattr(type(ocp), "name"):  # Else later versions make up a name.
         ocp.name = job["name"]
-    ocp.parameter_values = np.zeros(named["p"].numel())
-    ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
-
-    # Only the shape of the limits counts here: their values reach the QP at run time.
-    sizes = {name: len(indices) for name, indices in job["boxes"].items()}
-    sizes |= {f"h{name[10:]}": named[name].numel() for name in named if name[:5] == "con_h"}
-    for name, size in sizes.items():
-        if size:
-            setattr(limits, f"l{name}", np.zeros(size))
-            setattr(limits, f"u{name}", np.ones(size))
-    for name, indices in (job["boxes"] | {"bxe_0": job["given"]}).items():
-        if indices:
-            setattr(limits, f"idx{name}", np.array(indices))
-
-    if hasattr(options, "N_horizon"):
-        options.N_horizon = job["intervals"]
+    if hasattr(ocp.solver_options, "N_horizon"):
+        ocp.solver_options.N_horizon = job["intervals"]
     else:
         ocp.dims.N = job["intervals"]
-    options.tf = float(job["intervals"])
-    options.nlp_solver_type, options.hessian_approx = "SQP_RTI", "EXACT"
-    options.qp_solver, options.hpipm_mode = "PARTIAL_CONDENSING_HPIPM", "SPEED"
-    # The square-root recursions need each stage to be convex, not only the whole problem.
-    options.qp_solver_ric_alg = options.qp_solver_cond_ric_alg = 0
-    options.integrator_type = "IRK" if job["radau"] else "DISCRETE"
-    if job["radau"]:
-        options.collocation_type = "GAUSS_RADAU_IIA"
-        options.sim_method_num_stages, options.sim_method_num_steps = job["radau"]
+    return ocp
 
 
-def main() -> None:
-    job = json.loads(Path("job.json").read_text())
-    package = load_package(Path(job["interface"]))
-    replace_rendering(Path(job["interface"]), job["renderer"])
-    ocp = package.AcadosOcp()
-    describe(ocp, job, ca.Function.load("ocp.casadi"))
+def main(interface: str, renderer: str) -> None:
+    package = load_package(Path(interface))
+    replace_rendering(Path(interface), renderer)
+    ocp = make_ocp(package, {path.name: path.read_bytes() for path in Path().iterdir()})
     getattr(ocp, "code_gen_options", ocp).code_export_directory = str(Path("ocp").absolute())
     generate = package.AcadosOcpSolver.generate
     generate(ocp, *["ocp.json"] * ("json_file" in inspect.signature(generate).parameters))
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -23,11 +23,12 @@ _SOLVER_FILES = (
 )
 
 
-def solver_files(order: Order, further: Files | None = None) -> Files:
-    """`further` files go into the solver's own folder, and replace those of the same name."""
+def solver_files(order: Order, further: Files | None = None, backend: str | None = None) -> Files:
+    """`further` files go into the solver's own folder. `backend` stands in for the name's own."""
+    backend = backend or order.name.backend
     stages, name, model = order.stages, order.name, order.stages.model
     own_corrector = order.corrector is stages
-    parts = [formulation_files(stages, name.formulation, name.backend, adaptive=own_corrector)]
+    parts = [formulation_files(stages, name.formulation, backend, adaptive=own_corrector)]
     if not own_corrector:
         parts.append(corrector_files(order.corrector, stages))
     formulations = {path: data for files, _ in parts for path, data in files.items()}
@@ -64,7 +65,7 @@ def solver_files(order: Order, further: Files | None = None) -> Files:
         f"{name.folder}/{path}": data
         for path, data in (files | formulations | (further or {})).items()
     }
-    return own | plain_c("runtime") | plain_c(name.backend) | plain_c(CORRECTOR_BACKEND)
+    return own | plain_c("runtime") | plain_c(backend) | plain_c(CORRECTOR_BACKEND)
 
 
 def project_files(project: str, folders: list[str], portable: bool) -> Files:
