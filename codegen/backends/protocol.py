@@ -89,7 +89,7 @@ class Order:
 class Backend(Protocol):
     """`home` is the folder of the user's own copy of a library, if they named one.
 
-    A class that inherits from this needs no library unless it overrides the last three methods.
+    A class that inherits from this needs no library unless it overrides the methods after `emit`.
     """
 
     name: str
@@ -102,6 +102,10 @@ class Backend(Protocol):
 
     def library_fingerprint(self, home: Path | None) -> str:
         """Changes with the library that the solver links. Raises if there is none to be had."""
+        return ""
+
+    def library_interface(self, home: Path | None) -> str:
+        """The same for all builds of one version of that library."""
         return ""
 
     def library_files(self, home: Path | None) -> Files:

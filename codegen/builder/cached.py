@@ -25,10 +25,11 @@ def make_solver(model: Model, options: Options) -> Solver:
     if not BACKENDS[options.backend].writes_c:
         return run_stages(model, options, Path(tempfile.gettempdir()))
     entry = _entry(model, options)
-    record = cache.read(entry) or _fill(entry, model, options)
+    held = cache.hold(entry) or _fill(entry, model, options)
+    record = held.record
     if "refused" in record:
         raise ReductionError(record["refused"])
-    artifact = Artifact(folder=entry, **record["artifact"])
+    artifact = Artifact(folder=entry, held=held, **record["artifact"])
     return Solver(Interface(**record["interface"]), artifact, Check(**record["check"]))
 
 
@@ -38,15 +39,14 @@ def preference(model: Model, options: Options) -> Preference:
     if not BACKENDS[options.backend].writes_c:
         return prefer(model, options)
     entry = cache.entry(model.fingerprint, "preference", options.accuracy)
-    if (record := cache.read(entry)) is None:
+    if (held := cache.hold(entry)) is None:
         with cache.staging() as staging:
-            record = asdict(prefer(model, options))
-            cache.commit(staging / "preference", entry, record)
-    return Preference(**record)
+            held = cache.commit(staging / "preference", entry, asdict(prefer(model, options)))
+    return Preference(**held.record)
 
 
 def needs_compiling(model: Model, options: Options) -> bool:
-    return BACKENDS[options.backend].writes_c and cache.read(_entry(model, options)) is None
+    return BACKENDS[options.backend].writes_c and cache.hold(_entry(model, options)) is None
 
 
 def _entry(model: Model, options: Options) -> Path:
@@ -56,7 +56,7 @@ def _entry(model: Model, options: Options) -> Path:
     return cache.entry(model.fingerprint, chosen, library, compiler, processor())
 
 
-def _fill(entry: Path, model: Model, options: Options) -> dict[str, Any]:
+def _fill(entry: Path, model: Model, options: Options) -> cache.Held:
     record: dict[str, Any]
     with cache.staging() as staging:
         try:
@@ -71,5 +71,4 @@ def _fill(entry: Path, model: Model, options: Options) -> dict[str, Any]:
                 "artifact": solver.artifact.record(),
                 "check": asdict(solver.check),
             }
-        cache.commit(folder, entry, record)
-    return record
+        return cache.commit(folder, entry, record)

@@ -88,7 +88,8 @@ def _is_poor_minimum(model: Model, check: Check | None) -> bool:
 def compile_sources(
     sources: Sources, name: SolverName, interface: Interface, options: Options, folder: Path
 ) -> Artifact:
-    compiler, defined = find_compiler(), BACKENDS[name.backend].cmake_options(options.acados)
+    backend, home = BACKENDS[name.backend], options.acados
+    compiler, defined = find_compiler(), backend.cmake_options(home)
 
     shared = sources.files | project_files(name.project, [name.folder], options.portable)
 
@@ -97,4 +98,7 @@ def compile_sources(
         target, files = folder / "solver", shared | variant
         return compile_artifact(target, files, name.prefix, sources.start, compiler, *defined)
 
-    return best_variant(interface, sources.variants, compile_with)
+    best = best_variant(interface, sources.variants, compile_with)
+    library = backend.library_interface(home)
+    own = str(home.expanduser().absolute()) if home and library else ""
+    return replace(best, home=own, library=library)

@@ -4,17 +4,21 @@ import logging
 import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from codegen.backends.c.text import project_name
 from codegen.backends.registry import BACKENDS, C_BACKENDS, DEFAULT_BACKEND
 from codegen.builder.export import export
+from codegen.builder.fmu import check_fit_for_fmu, is_our_fmu, make_fmu
 from codegen.builder.options import Options
 from codegen.cli import options as opt
+from codegen.cli.files import replace_file, vetted
 from codegen.cli.loading import load_problem
 from codegen.cli.parallel import make_solvers
 from codegen.cli.settings import parse_settings
-from codegen.cli.solvers import CheckFailedError, error_facts, time_solver
+from codegen.cli.solvers import CheckFailedError, error_facts, one_solver, time_solver
 from codegen.cli.terminal import duration, number, print_json, print_table
 from codegen.model.model import Model
 from codegen.model.validation import check_solvable
@@ -30,6 +34,12 @@ _SECONDS_OF_TIMING = 0.04
 _MOST_STATES_FOR_ALL = 60  # acados is dense, so beyond this it takes minutes to build and to tune.
 
 
+Fmu = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Write the embedded controller as an FMI 2.0 co-simulation unit."),
+]
+
+
 @dataclass(frozen=True)
 class Built:
     name: str
@@ -43,6 +53,7 @@ def command(
     problem: opt.ProblemName,
     chosen: opt.SolverOptions,
     out: opt.Out = None,
+    fmu: Fmu = None,
     json: opt.Json = False,
 ) -> None:
     """Generate, compile, check and time C solvers.
@@ -58,6 +69,8 @@ def command(
     check_solvable(model)
     folder = (out or Path("generated", project_name(model.name))).expanduser()
     output.check_writable(folder)
+    if fmu:
+        fmu = _vetted_fmu(fmu, model, chosen)
 
     large = len(model.states) > _MOST_STATES_FOR_ALL and not chosen.acados
     backends = [chosen.backend] if chosen.backend else [DEFAULT_BACKEND] if large else C_BACKENDS
@@ -79,6 +92,7 @@ def command(
     succeeded = bool(passed) and not missed
     if succeeded:
         export(model, [one.solver for one in passed], options, folder)
+    unit = _write_fmu(fmu, model, chosen) if fmu and succeeded else None
 
     report = {
         "problem": model.name,
@@ -86,11 +100,31 @@ def command(
         "fastest": min(passed, key=lambda one: one.timing.median).name if passed else None,
         "solvers": [_entry(one) for one in built],
         "notes": notes,
-    }
+    } | ({"fmu": unit} if fmu else {})
     (print_json if json else _print)(report)
     if not succeeded:
         cause = f"{' and '.join(missed)} failed the" if passed else "No solver passed its"
         raise CheckFailedError(f"{cause} check, so nothing was written to {folder}.")
+
+
+def _vetted_fmu(path: Path, model: Model, chosen: opt.SolverOptions) -> Path:
+    if chosen.backend not in (None, DEFAULT_BACKEND):
+        raise InputError(
+            f"An FMU holds all its sources, so it takes the {DEFAULT_BACKEND} back end; "
+            "drop --backend."
+        )
+    check_fit_for_fmu(model)
+    return vetted(path, is_our_fmu)
+
+
+def _write_fmu(path: Path, model: Model, chosen: opt.SolverOptions) -> str:
+    solver = one_solver(model, chosen)
+    if not (solver.check and solver.check.passed):
+        raise CheckFailedError(f"{solver} failed its check, so {path} was not written.")
+    log.info("Compiling the FMU")
+    data = make_fmu(model, solver, chosen.portable)
+    replace_file(vetted(path, is_our_fmu), data)
+    return str(path)
 
 
 def _make(
@@ -163,11 +197,15 @@ def _print(report: dict[str, Any]) -> None:
     for entry in entries:
         answering = "{formulation}_{backend}".format(**entry["answered_by"])
         if answering != entry["solver"]:
-            lines.append(f"{entry['solver']} was corrected: its answer is that of {answering}.")
+            same = entry["answered_by"]["formulation"] == entry["formulation"]
+            how = "was finished by the embedded iteration" if same else "was corrected"
+            lines.append(f"{entry['solver']} {how}: its answer is that of {answering}.")
     lines += report["notes"]
     if report["fastest"]:
         lines.append(f"Fastest solver that passed its check: {report['fastest']}")
     if report["folder"]:
         which = " of those that passed" if any(entry["faults"] for entry in entries) else ""
         lines.append(f"CMake project{which}: {report['folder']}")
+    if report.get("fmu"):
+        lines.append(f"FMU: {report['fmu']}")
     print("", *lines, sep="\n")

@@ -2,7 +2,7 @@
 
 import json
 import subprocess
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,9 @@ class Artifact:
     compiler: str
     flags: str
     start: str  # What a cold start begins from.
+    home: str = ""  # The folder of the user's own library that it links, if any,
+    library: str = ""  # and the version of that library's interface.
+    held: cache.Held | None = field(default=None, repr=False, compare=False)
 
     @property
     def module(self) -> Path:
@@ -54,8 +57,8 @@ class Artifact:
         return cache.read_files(self.folder / "source")
 
     def record(self) -> dict[str, Any]:
-        """All but the folder, which the cache chooses."""
-        return {key: value for key, value in asdict(self).items() if key != "folder"}
+        """All but its place, which the cache chooses."""
+        return {key: value for key, value in vars(self).items() if key not in ("folder", "held")}
 
     def bench(self, repeats: int, request: Request) -> Timing:
         if any(len(profile) > 1 for profile in request.parameters.values()):

@@ -7,13 +7,13 @@ import pickle
 import platform
 import threading
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from codegen.backends.registry import BACKENDS
 from codegen.runtime.artifact import Artifact, compile_artifact
-from codegen.support.errors import ToolError
+from codegen.support.errors import CodegenError, ToolError
 from codegen.support.resources import TEMPLATES
 from codegen.toolchain import cache
 from codegen.toolchain.compiler import find_compiler, processor
@@ -38,13 +38,12 @@ class SerializedArtifact:
             )
         entry = cache.entry(hashlib.sha256(self.files).hexdigest(), _machine())
         with _unpacking:
-            record = cache.read(entry)
-            if record is None:
+            held = cache.hold(entry)
+            if held is None:
                 with cache.staging() as staging:
                     artifact = self._restore(staging)
-                    record = artifact.record()
-                    cache.commit(artifact.folder, entry, record)
-        return Artifact(folder=entry, **record)
+                    held = cache.commit(artifact.folder, entry, artifact.record())
+        return Artifact(folder=entry, held=held, **held.record)
 
     def _restore(self, staging: Path) -> Artifact:
         copied = Artifact(folder=staging / "copied", **self.described)
@@ -54,11 +53,30 @@ class SerializedArtifact:
                 ctypes.CDLL(str(copied.module))
                 (copied.folder / f"{copied.prefix}_bench").chmod(0o755)
                 return copied
-        defined = BACKENDS[copied.prefix.rpartition("_")[2]].cmake_options(None)
+        defined = _library_options(copied)
         folder, compiler = staging / "compiled", find_compiler()
-        return compile_artifact(
+        compiled = compile_artifact(
             folder, copied.sources, copied.prefix, copied.start, compiler, *defined
         )
+        return replace(compiled, home=copied.home, library=copied.library)
+
+
+def _library_options(built: Artifact) -> tuple[str, ...]:
+    """The sources fit only the library that they were generated for."""
+    backend = BACKENDS[built.prefix.rpartition("_")[2]]
+    if not built.home:
+        return backend.cmake_options(None)
+    try:
+        if backend.library_interface(Path(built.home)) == built.library:
+            return backend.cmake_options(Path(built.home))
+        lack = "has another version there."
+    except CodegenError as error:
+        lack = f"lacks it: {str(error).partition('. Name ')[0].removesuffix('.')}."
+    raise ToolError(
+        f"This solver was built on your own {backend.name} in {built.home}, and this machine "
+        f"({platform.node()}) {lack} Install the same version in that folder, or build the solver "
+        f"on the bundled {backend.name}."
+    )
 
 
 def serialize(source: Artifact) -> SerializedArtifact:

@@ -1,16 +1,19 @@
 """The per-user cache of built solvers.
 
 An entry is built in a folder of its own and renamed into place when complete. So it is either
-whole or absent, builds need no lock, and a path never holds two different libraries.
+whole or absent, builds need no lock, and a path never holds two different libraries. Beyond its
+limit, the cache drops the entries that were used longest ago, but none that a process holds.
 """
 
 import contextlib
+import fcntl
 import hashlib
 import json
 import os
 import shutil
 import tempfile
 import time
+import weakref
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -20,7 +23,7 @@ import casadi
 import numpy
 import platformdirs
 
-from codegen.support.errors import ToolError
+from codegen.support.errors import InputError, ToolError
 from codegen.support.resources import PACKAGE, TEMPLATES, Files
 from codegen.toolchain.interrupts import interruptible
 
@@ -28,6 +31,22 @@ FORMAT = 1
 _RECORD = "solver.json"
 _UNFINISHED = "unfinished-"
 _ABANDONED_AFTER = 24 * 3600
+USUAL_MEGABYTES = 2000  # Some thousand small solvers.
+
+
+class Held:
+    """A whole entry. While this object lives, no process drops it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.record: dict[str, Any] = {}
+        descriptor = os.open(folder, os.O_RDONLY)
+        weakref.finalize(self, os.close, descriptor)
+        with contextlib.suppress(OSError):  # Where there are no locks, nothing is dropped either.
+            fcntl.flock(descriptor, fcntl.LOCK_SH)
+        self.inode = os.fstat(descriptor).st_ino
+
+
+_held = weakref.WeakValueDictionary[Path, Held]()  # So that many solvers share one descriptor.
 
 
 def root() -> Path:
@@ -51,14 +70,23 @@ def entry(*ingredients: object) -> Path:
     return root() / key.hexdigest()[:32]
 
 
-def read(folder: Path) -> dict[str, Any] | None:
-    """The record of a whole entry. A damaged one is removed, so that it is built again."""
-    if not folder.exists():
+def hold(folder: Path) -> Held | None:
+    """None if there is no such entry. A damaged one is removed, so that it is built again."""
+    try:
+        held = _held.get(folder)
+        if held is None or held.inode != folder.stat().st_ino:
+            held = _held[folder] = Held(folder)
+        if held.inode != folder.stat().st_ino:  # It was dropped while we waited for the lock.
+            return None
+    except OSError:
         return None
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         stored = json.loads((folder / _RECORD).read_text())
         if all((folder / path).stat().st_size == size for path, size in stored["files"].items()):
-            return dict(stored["record"])
+            held.record = dict(stored["record"])
+            with contextlib.suppress(OSError):
+                os.utime(folder)
+            return held
     shutil.rmtree(folder, ignore_errors=True)
     return None
 
@@ -66,6 +94,7 @@ def read(folder: Path) -> dict[str, Any] | None:
 @contextlib.contextmanager
 def staging() -> Iterator[Path]:
     """An empty folder on the cache's file system, removed afterwards."""
+    limit()  # A wrong one is refused before the work, not after it.
     try:
         root().mkdir(parents=True, exist_ok=True)
         _remove_abandoned()
@@ -83,16 +112,54 @@ def staging() -> Iterator[Path]:
         ) from None
 
 
-def commit(finished: Path, folder: Path, record: dict[str, Any]) -> None:
+def commit(finished: Path, folder: Path, record: dict[str, Any]) -> Held:
     """Moves a finished entry into place. If another build got there first, that one stays."""
     finished.mkdir(exist_ok=True)
     sizes = {path: len(data) for path, data in read_files(finished).items()}
     (finished / _RECORD).write_text(json.dumps({"record": record, "files": sizes}))
+    held = Held(finished)
+    held.record = record
     try:
         finished.rename(folder)
     except OSError:
-        if not (folder / _RECORD).exists():
+        if not (other := hold(folder)):
             raise
+        return other
+    _held[folder] = held
+    _trim()
+    return held
+
+
+def limit() -> float:
+    """In bytes."""
+    text = os.environ.get("CODEGEN_CACHE_MB", "").strip() or USUAL_MEGABYTES
+    with contextlib.suppress(ValueError):
+        if float(text) >= 0:
+            return 1e6 * float(text)
+    raise InputError(f"CODEGEN_CACHE_MB must be a number of megabytes, not {text!r}.")
+
+
+def _trim() -> None:
+    entries = []
+    for record in root().glob(f"*/{_RECORD}"):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            size = record.stat().st_size + sum(json.loads(record.read_text())["files"].values())
+            entries.append((record.parent.stat().st_mtime, size, record.parent))
+    excess = sum(size for _, size, _ in entries) - limit()
+    for _, size, folder in sorted(entries):
+        if excess > 0 and _drop(folder):
+            excess -= size
+
+
+def _drop(folder: Path) -> bool:
+    """By a rename, so that nobody finds half an entry."""
+    with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+        descriptor = os.open(folder, os.O_RDONLY)
+        stack.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        folder.rename(stack.enter_context(tempfile.TemporaryDirectory("", _UNFINISHED, root())))
+        return True
+    return False
 
 
 def probe_folder(folder: Path) -> None:

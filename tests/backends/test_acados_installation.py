@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import codegen
 from codegen.backends.acados import installation
 from codegen.problems.enzyme import problem
+from codegen.runtime.serialized import serialize
 from tests.generated.tools import CTEST, cmake_build, contents, run
 
 OWN = os.environ.get("CODEGEN_TEST_ACADOS")
@@ -50,6 +52,16 @@ def test_wrong_folder_names_what_is_missing(tmp_path):
         (tmp_path / needed).parent.mkdir(parents=True)
         (tmp_path / needed).touch()
     refused("too old. Use 0.5 or 0.6")
+
+
+@pytest.mark.skipif(importlib.util.find_spec("_codegen_acados") is None, reason="needs acados")
+def test_a_worker_says_that_it_lacks_the_users_acados(tmp_path, monkeypatch):
+    built = replace(codegen.build(problem, "full", "acados").artifact, home=str(tmp_path / "mine"))
+    packed = replace(serialize(built), machine=("another",))
+    monkeypatch.setenv("CODEGEN_CACHE", str(tmp_path))
+    with pytest.raises(codegen.CodegenError, match=r"own acados in .*mine.* lacks it") as refusal:
+        packed.unpack()
+    assert "compiler" not in str(refusal.value)
 
 
 @needs_own

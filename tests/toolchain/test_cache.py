@@ -2,10 +2,13 @@
 
 import os
 import signal
+import subprocess
+import sys
 
 import casadi as ca
 import pytest
 
+import codegen
 from codegen.toolchain import cache
 
 
@@ -17,7 +20,12 @@ def empty_cache(tmp_path, monkeypatch):
 def store(entry, text):
     with cache.staging() as staging:
         cache.write_files(staging / "new", {"lib/solver.so": text.encode()})
-        cache.commit(staging / "new", entry, {"text": text})
+        return cache.commit(staging / "new", entry, {"text": text})
+
+
+def read(entry):
+    held = cache.hold(entry)
+    return held and held.record
 
 
 def test_keys_are_exact():
@@ -27,10 +35,10 @@ def test_keys_are_exact():
 
 def test_the_first_of_two_builds_stays():
     entry = cache.entry("x")
-    assert cache.read(entry) is None
+    assert read(entry) is None
     store(entry, "first")
     store(entry, "second")
-    assert cache.read(entry) == {"text": "first"}
+    assert read(entry) == {"text": "first"}
     assert list(cache.root().iterdir()) == [entry]
 
 
@@ -39,9 +47,9 @@ def test_a_damaged_entry_is_built_again(path):
     entry = cache.entry("x")
     store(entry, "first")
     (entry / path).write_text("{")
-    assert cache.read(entry) is None
+    assert read(entry) is None
     store(entry, "second")
-    assert cache.read(entry) == {"text": "second"}
+    assert read(entry) == {"text": "second"}
 
 
 def test_only_long_abandoned_work_is_cleared_away():
@@ -68,3 +76,51 @@ def test_ctrl_c_inside_ipopt_is_not_taken_for_a_failed_solve(ctrl_c):
     finally:
         signal.signal(signal.SIGVTALRM, before)
     assert list(cache.root().iterdir()) == []
+
+
+def test_the_entries_used_longest_ago_make_room(monkeypatch):
+    monkeypatch.setenv("CODEGEN_CACHE_MB", "0.07")  # Each takes 0.02.
+    entries = [cache.entry(i) for i in range(4)]
+    mine = cache.root() / "my notes"
+    mine.mkdir(parents=True)
+    for age, entry in enumerate(entries[:3]):
+        store(entry, "x" * 10_000)
+        os.utime(entry, (age, age))
+    read(entries[0])
+    store(entries[3], "x" * 10_000)
+    assert set(cache.root().iterdir()) == {entries[0], entries[2], entries[3], mine}
+
+
+def test_an_entry_that_some_process_holds_is_never_dropped(monkeypatch):
+    monkeypatch.setenv("CODEGEN_CACHE_MB", "0")
+    here, there = cache.entry("here"), cache.entry("there")
+    held = store(here, "text")
+    store(there, "text")
+    program = "from codegen.toolchain.cache import *; h = hold(Path(input())); print(); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    with subprocess.Popen([sys.executable, "-u", "-c", program], **pipes) as other:
+        print(there, file=other.stdin)
+        other.stdout.readline()
+        store(cache.entry("third"), "text")
+        assert read(here) == read(there) == held.record
+        print(file=other.stdin)
+    del held
+    store(cache.entry("last"), "text")
+    assert list(cache.root().iterdir()) == [cache.entry("last")]
+
+
+def test_a_live_solver_keeps_its_programs(monkeypatch):
+    monkeypatch.setenv("CODEGEN_CACHE_MB", "0")
+    problem = codegen.Problem("kept", horizon=1.0, intervals=2)
+    x, u = problem.state("x", initial=1.0), problem.control("u")
+    problem.ode(x, u)
+    problem.minimize(running=x**2 + u**2)
+    solver = codegen.build(problem, "full")
+    store(cache.entry("other"), "text")
+    assert solver.bench(1).status == "ok"
+
+
+def test_a_wrong_limit_is_named(monkeypatch):
+    monkeypatch.setenv("CODEGEN_CACHE_MB", "2 GB")
+    with pytest.raises(codegen.CodegenError, match="CODEGEN_CACHE_MB must be a number"):
+        store(cache.entry("x"), "text")

@@ -56,6 +56,9 @@ class Acados(Backend):
     def library_fingerprint(self, home: Path | None) -> str:
         return find_acados(home).fingerprint()
 
+    def library_interface(self, home: Path | None) -> str:
+        return find_acados(home).interface_version()
+
     def library_files(self, home: Path | None) -> Files:
         return find_acados(home).files()
 

@@ -38,6 +38,9 @@ class Installation:
             digest.update(path.read_bytes())
         return digest.hexdigest()
 
+    def interface_version(self) -> str:
+        return hashlib.sha256((self.root / _INTERFACE).read_bytes()).hexdigest()
+
     def files(self) -> Files:
         """The headers, libraries and licences that an exported project needs."""
         headers = [
