@@ -8,7 +8,7 @@ PYTHON ?= $(shell for name in $(CANDIDATES); do \
 PROBLEMS ?= enzyme;cstr
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint minimum clean
 
 demo: .venv/installed
 	$(BIN)/python -m codegen build enzyme
@@ -27,6 +27,15 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The oldest version of every dependency that pyproject.toml allows, in an environment of its own.
+OLDEST := build/minimum
+OLDEST_TESTS ?= tests/cli/test_app.py tests/cli/test_fmu.py tests/test_docs.py tests/backends/test_to_acados.py
+minimum:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(OLDEST)/pins.txt
+	PIP_CONSTRAINT=$$PWD/$(OLDEST)/pins.txt $(OLDEST)/bin/pip install --quiet --editable ".[dev]"
+	PATH="$$PWD/$(OLDEST)/bin:$$PATH" pytest -n 2 --dist loadfile $(OLDEST_TESTS)
 
 clean:
 	rm -rf build

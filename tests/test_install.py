@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
+from codegen.backends.acados.installation import find_acados
 from tests.generated.tools import ROOT, run
 
 pytestmark = pytest.mark.skipif(os.environ.get("CI") != "true", reason="set CI=true to run it")
@@ -41,8 +43,19 @@ def install_and_build(python, *what):
 
 def test_from_a_wheel(python, tmp_path):
     run(python, "-m", "pip", "wheel", "--no-deps", ROOT)
-    backends, _ = install_and_build(python, *tmp_path.glob("*.whl"))
+    (wheel,) = tmp_path.glob("*.whl")
+    backends, _ = install_and_build(python, wheel)
     assert backends == ["embedded", "embedded", "acados", "acados"]
+    audit = run(sys.executable, "-m", "auditwheel", "show", wheel)
+    needed, claimed = (re.search(r'(?:"|none-)manylinux_2_(\d+)', t) for t in (audit, wheel.name))
+    assert int(needed[1]) <= int(claimed[1])
+
+
+def test_the_notices_name_every_crate_of_the_renderer():
+    symbols = run("readelf", "--syms", "--wide", find_acados(None).renderer)
+    crates = set(re.findall(r"FILE .* (\w+)\.\w+-cgu", symbols))
+    notices = (ROOT / "THIRD_PARTY_NOTICES.md").read_text().replace("-", "_")
+    assert "tera" in crates and crates <= set(re.findall(r"\w+", notices))
 
 
 def test_from_a_git_url(python):
@@ -50,8 +63,17 @@ def test_from_a_git_url(python):
     assert backends == ["embedded", "embedded", "acados", "acados"]
 
 
-def test_where_there_is_no_acados_wheel(python):
+def test_where_there_is_no_acados_wheel(python, monkeypatch):
+    """By this module of PEP 600, a system says that manylinux wheels do not run on it, as on musl."""
+    other = python.parents[1] / "other"
+    other.mkdir()
+    (other / "_manylinux.py").write_text("def manylinux_compatible(*_): return False")
     run(python, "-m", "pip", "install", "hatchling")
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(other))
+        asking = "import hatchling.build as b; print(b.get_requires_for_build_wheel())"
+        assert run(python, "-c", asking, cwd=ROOT).strip() == "[]"
+    assert "acados" in run(python, "-c", asking, cwd=ROOT)
     backends, notes = install_and_build(python, "--no-build-isolation", ROOT)
     assert backends == ["embedded", "embedded"]
     assert ["no acados wheel" in note for note in notes] == [True]

@@ -12,6 +12,7 @@ from codegen.support.resources import PACKAGE, Files
 from codegen.toolchain.compiler import processor
 
 _HEADERS = ("acados", "acados_c", "blasfeo", "hpipm")
+_LICENCES = ("acados", "HPIPM", "BLASFEO", "LGPL-2.1")  # Of the libraries; the last is of qpOASES.
 _INTERFACE = "include/acados_c/ocp_nlp_interface.h"
 
 
@@ -49,8 +50,8 @@ class Installation:
         named = {path.relative_to(self.root).as_posix(): path for path in headers + self.libraries}
         # A wheel carries the licences inside the package; a checkout has them beside it.
         licences = PACKAGE / "_licenses"
-        for path in (licences if licences.is_dir() else PACKAGE.parent / "licenses").iterdir():
-            named[f"licenses/{path.name}"] = path
+        folder = licences if licences.is_dir() else PACKAGE.parent / "licenses"
+        named |= {f"licenses/{name}.txt": folder / f"{name}.txt" for name in _LICENCES}
         return {
             f"third_party/{self.folder}/{name}": named[name].read_bytes() for name in sorted(named)
         }
@@ -70,8 +71,8 @@ def _bundled() -> Installation:
     remedy = 'Use the back end "embedded", or name your own acados with --acados.'
     if root is None:
         raise ToolError(
-            f"The acados back end is missing: there is no acados wheel for {platform.system()} "
-            f"on {platform.machine()}, so none was installed with this package. {remedy}"
+            "The acados back end is missing: there is no acados wheel for this system, only for "
+            f"Linux with glibc 2.28 or later on x86-64 and aarch64. {remedy}"
         )
     if platform.machine() == "x86_64" and not {"avx2", "fma"} <= set(processor()[1].split()):
         raise ToolError(f"The bundled acados needs a processor with AVX2 and FMA. {remedy}")
