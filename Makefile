@@ -34,7 +34,7 @@ OLDEST_TESTS ?= tests/cli/test_app.py tests/cli/test_fmu.py tests/test_docs.py t
 minimum:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(OLDEST)/pins.txt
-	PIP_CONSTRAINT=$$PWD/$(OLDEST)/pins.txt $(OLDEST)/bin/pip install --quiet --editable ".[dev]"
+	PIP_CONSTRAINT=$$PWD/$(OLDEST)/pins.txt $(OLDEST)/bin/pip install --quiet --editable ".[test]"
 	PATH="$$PWD/$(OLDEST)/bin:$$PATH" pytest -n 2 --dist loadfile $(OLDEST_TESTS)
 
 clean:

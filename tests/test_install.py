@@ -64,7 +64,7 @@ def test_from_a_git_url(python):
 
 
 def test_where_there_is_no_acados_wheel(python, monkeypatch):
-    """By this module of PEP 600, a system says that manylinux wheels do not run on it, as on musl."""
+    """By this module of PEP 600, a system refuses manylinux wheels, as one with musl does."""
     other = python.parents[1] / "other"
     other.mkdir()
     (other / "_manylinux.py").write_text("def manylinux_compatible(*_): return False")

@@ -69,6 +69,11 @@ def test_a_worker_says_that_it_lacks_the_users_acados(tmp_path, monkeypatch):
 def test_own_acados_solves_and_exports(formulation, tmp_path, capfd):
     solver = codegen.build(problem, formulation, "acados", acados=OWN, out=tmp_path / "first")
     assert solver.check.replayed_objective == pytest.approx(-189.020158, rel=1e-5)
+    plan = solver.solve()
+    solver.prepare(shift=True)
+    step = solver.feedback({"s": plan["s"][1], "c": plan["c"][1]})
+    assert (plan.backend, step.backend) == ("acados", "acados")
+    assert step["u"][0] == pytest.approx(plan["u"][1], rel=0.02)
     with pytest.raises(codegen.SolveError, match="missed by"):
         solver.solve(bounds={"s": (50.0, None)})
     assert capfd.readouterr() == ("", "")

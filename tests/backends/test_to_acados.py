@@ -19,7 +19,7 @@ OWN = os.environ.get("CODEGEN_TEST_ACADOS")
 
 @pytest.fixture(params=[None, *filter(None, [OWN])], ids=lambda own: "own" if own else "bundled")
 def stock(request, tmp_path):
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    environment = os.environ | {"PYTHONPATH": f"{ROOT}:{os.environ.get('PYTHONPATH', '')}"}
     if request.param:
         home = Path(request.param)
         environment["PYTHONPATH"] += f":{home / 'interfaces' / 'acados_template'}"
