@@ -16,7 +16,7 @@ from codegen.backends.acados.units import Units
 from codegen.builder.build import build
 from codegen.model.problem import Problem
 from codegen.runtime.solver import Solver
-from codegen.support.errors import CheckWarning, InputError, SolveError
+from codegen.support.errors import CheckWarning, InputError, SolveError, ToolError
 
 _PACKAGE = "acados_template"
 
@@ -70,7 +70,13 @@ def _own_home() -> Path | None:
 def _template_package() -> Any:
     if importlib.util.find_spec(_PACKAGE) is None:
         sys.modules[_PACKAGE] = importlib.import_module(f"_codegen_acados.{_PACKAGE}")
-    return importlib.import_module(_PACKAGE)
+    try:
+        return importlib.import_module(_PACKAGE)
+    except (ImportError, SyntaxError) as error:
+        raise ToolError(
+            f"Your {_PACKAGE} cannot be imported: {error}. Install it with pip, which brings what "
+            "it needs, or take it off the path to use the bundled one."
+        ) from None
 
 
 def _first_node(
