@@ -30,7 +30,7 @@ lint: .venv/installed-dev
 
 # The oldest version of every dependency that pyproject.toml allows, in an environment of its own.
 OLDEST := build/minimum
-OLDEST_TESTS ?= tests/cli/test_app.py tests/cli/test_fmu.py tests/test_docs.py tests/backends/test_to_acados.py
+OLDEST_TESTS ?= tests/cli/test_app.py tests/cli/test_solve.py tests/test_docs.py tests/backends/test_to_acados.py
 minimum:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(OLDEST)/pins.txt
