@@ -6,6 +6,7 @@ from codegen.chemistry.gas.importer import from_cantera
 from codegen.chemistry.rates import arrhenius
 from codegen.chemistry.reactor import Reactor
 from codegen.chemistry.sbml import from_sbml
+from codegen.estimation.build import build_estimator
 from codegen.model.problem import Problem
 from codegen.runtime.replay import replay
 from codegen.runtime.solution import Solution
@@ -28,6 +29,7 @@ __all__ = [
     "analyze",
     "arrhenius",
     "build",
+    "build_estimator",
     "closed_loop",
     "from_cantera",
     "from_sbml",

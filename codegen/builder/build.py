@@ -18,7 +18,7 @@ from codegen.support.errors import CheckWarning, InputError
 from codegen.toolchain import output
 
 log = logging.getLogger("codegen")
-_ONE_BUILD = threading.Lock()  # CasADi's symbols are not safe in threads.
+ONE_BUILD = threading.Lock()  # CasADi's symbols are not safe in threads.
 
 
 def build(
@@ -86,7 +86,7 @@ def build(
         output.check_writable(folder)
 
     choose = formulation is None and manifold is None
-    with _ONE_BUILD:
+    with ONE_BUILD:
         solver = default_solver(model, options) if choose else make_solver(model, options)
         solvers = _exported(model, solver, options) if choose and folder else [solver]
     if solver.check and not solver.check.passed:

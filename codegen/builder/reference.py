@@ -10,9 +10,9 @@ from codegen.builder.reference_solve import Budget, optimum
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model, Variable
 from codegen.model.probes import objective_if_feasible, probe
-from codegen.model.validation import check_size, check_solvable
+from codegen.model.validation import check_size, is_solvable
 from codegen.model.values import NO_BOUND
-from codegen.support.errors import InputError, SimulationError
+from codegen.support.errors import SimulationError
 from codegen.transcription.scaling import Reference, cost_size, magnitudes, measure_sizes
 
 _MOST_REMEMBERED = 16
@@ -92,9 +92,7 @@ def _keeps_bounds(model: Model, opened: Model, path: Trajectory) -> bool:
 def _explore(model: Model, budget: Budget) -> Reference:
     probes = probe(model)
     probed = Reference(probes[0], measure_sizes(model, probes))
-    try:
-        check_solvable(model)
-    except InputError:
+    if not is_solvable(model):
         return probed
     objectives = [objective_if_feasible(model, path) for path in probes]
     if np.isfinite(least := min(objectives)):

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,6 +10,12 @@ import casadi as ca
 import numpy as np
 
 from codegen.numerics.arrays import Array, column
+
+
+def later(default: Any) -> Any:
+    """A field that stays out of the fingerprint at its default. Users' sweep results and output
+    folders hold fingerprints that were taken without it."""
+    return field(default=default, metadata={"later": True})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,11 +68,18 @@ class Constraint:
     penalty: float | None = None  # The price of a violation; None makes the constraint hard.
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measurement:
+    name: str
+    expression: ca.SX
+    noise: float  # Its standard deviation.
+
+
 def symbols(items: Iterable[Variable | Parameter]) -> ca.SX:
     return column(item.symbol for item in items)
 
 
-def names(items: Iterable[Variable | Parameter | Constraint]) -> list[str]:
+def names(items: Iterable[Variable | Parameter | Constraint | Measurement]) -> list[str]:
     return [item.name for item in items]
 
 
@@ -94,6 +107,7 @@ class Model:
     final: ca.SX
     constraints: tuple[Constraint, ...]
     outputs: tuple[tuple[str, ca.SX], ...]
+    measurements: tuple[Measurement, ...] = later(())
 
     @property
     def intervals(self) -> int:
@@ -193,7 +207,14 @@ class Model:
                 expressions.append(item)
                 return item.shape
             if is_dataclass(item):
-                return [plain(getattr(item, field.name)) for field in fields(item)]
+                parts = ((one, getattr(item, one.name)) for one in fields(item))
+                return [
+                    (one.name, plain(part)) if one.metadata else plain(part)
+                    for one, part in parts
+                    if not (
+                        one.metadata and type(part) is type(one.default) and part == one.default
+                    )
+                ]
             if isinstance(item, tuple):
                 return [plain(part) for part in item]
             return item.tobytes().hex() if isinstance(item, np.ndarray) else item

@@ -34,7 +34,7 @@ def probe(model: Model) -> list[Trajectory]:
         controls = np.tile(setting[:, None], coarse.intervals)
         try:
             path = integrator.run(breaks, initial, controls, parameters, free, partial=True)
-            runs.append(_within_bounds(model, path))
+            runs.append(within_bounds(model, path))
         except SimulationError as error:
             failures.append(error)
         report(done)
@@ -76,7 +76,7 @@ def objective_if_feasible(model: Model, path: Trajectory) -> float:
     return float(objective) if np.isfinite(objective) else np.inf
 
 
-def _within_bounds(model: Model, path: Trajectory) -> Trajectory:
+def within_bounds(model: Model, path: Trajectory) -> Trajectory:
     slack = _ALLOWED_EXCESS * np.abs(path.states).max(axis=1, initial=0.0, keepdims=True)
     lower = np.array([state.lower for state in model.states])[:, None]
     upper = np.array([state.upper for state in model.states])[:, None]

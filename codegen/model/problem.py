@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.model import profiles, relations, validation, values
-from codegen.model.model import Constraint, Control, Model, Parameter, State, Variable
+from codegen.model.model import Constraint, Control, Measurement, Model, Parameter, State, Variable
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
 
@@ -55,6 +55,7 @@ class Problem:
         self._algebraic_names: list[str] = []
         self._end_time: str | None = None
         self._outputs: dict[str, ca.SX] = {}
+        self._measurements: dict[str, Measurement] = {}
         self._rates: dict[str, ca.SX] = {}
         self._equations: list[ca.SX] = []
         self._running = ca.SX(0)
@@ -292,6 +293,34 @@ class Problem:
         self._outputs[name] = values.expression(expression, f"The output {name!r}")
         return self[name]
 
+    def measurement(self, name: str, expression: Any, noise: float) -> ca.SX:
+        """Declare what a sensor reads, for `build_estimator` and `fit`. It is an output too.
+
+        Args:
+            name: A new name, or that of the variable or output which is measured.
+            expression: A scalar expression in the problem's symbols.
+            noise: The standard deviation of a reading, in its own units.
+
+        Returns:
+            The expression.
+
+        Raises:
+            CodegenError: The name stands for something else, or the noise is not positive.
+
+        Example:
+            >>> problem = codegen.Problem("tank", 2.0, 20)
+            >>> problem.measurement("pressure", 9.81 * problem.state("level", 0.5), noise=0.02)
+            SX((9.81*level))
+        """
+        read = values.expression(expression, f"The measurement {name!r}")
+        deviation = values.deviation(noise, f"The noise of {name!r}", zero=False)
+        if values.text(name, "A name") in self._measurements:
+            raise InputError(f"The measurement {name!r} is declared twice; rename one of the two.")
+        if name not in self or not ca.is_equal(self[name], read):
+            self.output(name, read)
+        self._measurements[name] = Measurement(name=name, expression=read, noise=deviation)
+        return self[name]
+
     def make_control(
         self, name: str, lower: float | None = None, upper: float | None = None, **options: Any
     ) -> ca.SX:
@@ -509,6 +538,7 @@ class Problem:
             final=self._final,
             constraints=tuple(self._constraints),
             outputs=tuple(self._outputs.items()),
+            measurements=tuple(self._measurements.values()),
         )
         validation.check(model)
         if intervals is None:

@@ -72,6 +72,14 @@ def check_solvable(model: Model) -> None:
         raise InputError("The problem has no cost; add problem.minimize(running=..., final=...).")
 
 
+def is_solvable(model: Model) -> bool:
+    try:
+        check_solvable(model)
+    except InputError:
+        return False
+    return True
+
+
 def _check_expressions(labelled: list[tuple[str, ca.SX]], allowed: ca.SX, complaint: str) -> None:
     # One pass over everything is quick; the search for the culprit runs only after a fault.
     if _fault(column(expression for _, expression in labelled), allowed, complaint) is None:

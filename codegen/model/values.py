@@ -15,6 +15,7 @@ from codegen.support.errors import InputError
 
 MAX_NAME_LENGTH = 200
 NO_BOUND = 1e20  # The usual way to write that there is none.
+_WIDEST_DEVIATION = 1e100
 
 
 def text(value: Any, what: str) -> str:
@@ -70,6 +71,17 @@ def positive(value: Any, what: str, *, infinite: bool = False) -> float:
     result = number(value, what, infinite=infinite)
     if result <= 0:
         raise InputError(f"{what} must be positive, not {result:g}.")
+    return result
+
+
+def deviation(value: Any, what: str, *, zero: bool = True) -> float:
+    """A standard deviation, whose square must be a usable number too."""
+    result = number(value, what)
+    if result < 0 or (result == 0 and not zero):
+        wanted = "zero or positive" if zero else "positive"
+        raise InputError(f"{what} is a standard deviation and must be {wanted}, not {result:g}.")
+    if result and not 1 / _WIDEST_DEVIATION <= result <= _WIDEST_DEVIATION:
+        raise InputError(f"{what}, {result:g}, is too far from 1 to be squared; change its unit.")
     return result
 
 

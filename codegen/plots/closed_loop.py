@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from codegen.model.model import Model, names
-from codegen.plots.panels import COLOURS, MOST_PANELS, add_legend, draw, panels
 from codegen.studies.closed_loop import ClosedLoop
+from codegen.support.panels import COLOURS, MOST_PANELS, add_legend, draw, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,13 +9,13 @@ import numpy as np
 
 from codegen.model.model import Model, names
 from codegen.numerics.arrays import Array
-from codegen.plots.panels import COLOURS, draw, finish, panels, shortened
 from codegen.plots.solution import panel_label, shown_names
 from codegen.runtime.replay import Replay
 from codegen.runtime.solution import Solution
 from codegen.studies.compare import Comparison
 from codegen.studies.manifold_point import SlowManifold
 from codegen.support.errors import InputError
+from codegen.support.panels import COLOURS, draw, finish, panels, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,10 @@ import numpy as np
 
 from codegen.model.series import Series
 from codegen.numerics.arrays import Array
-from codegen.plots.panels import COLOURS, draw, finish, panels
 from codegen.plots.solution import panel_label
 from codegen.runtime.replay import Replay
 from codegen.runtime.solution import Solution
+from codegen.support.panels import COLOURS, draw, finish, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from codegen.model.series import Series
-from codegen.plots.panels import COLOURS, MOST_PANELS, panels
+from codegen.support.panels import COLOURS, MOST_PANELS, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

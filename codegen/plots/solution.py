@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from codegen.plots.panels import COLOURS, MOST_PANELS, draw, finish, panels
 from codegen.runtime.replay import Replay
 from codegen.runtime.solution import Solution
+from codegen.support.panels import COLOURS, MOST_PANELS, draw, finish, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

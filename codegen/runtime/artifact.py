@@ -52,6 +52,11 @@ class Artifact:
         return self.folder / f"{self.prefix}.so"
 
     @property
+    def programs(self) -> list[Path]:
+        """The native benchmark, which only a solver has."""
+        return list(self.folder.glob(f"{self.prefix}_bench"))
+
+    @property
     def sources(self) -> Files:
         """A whole CMake project, but for third-party libraries."""
         return cache.read_files(self.folder / "source")
@@ -94,6 +99,6 @@ def compile_artifact(
     changed = {path: data for path, data in sources.items() if present.get(path) != data}
     cache.write_files(folder / "source", changed)
     flags = compile_project(folder / "source", build, compiler, *options)
-    for product in (f"{prefix}.so", f"{prefix}_bench"):
-        next(build.glob(f"*/{product}")).rename(folder / product)
+    for product in (*build.glob(f"*/{prefix}.so"), *build.glob(f"*/{prefix}_bench")):
+        product.rename(folder / product.name)
     return Artifact(folder, prefix, compiler.version, flags, start)

@@ -1,53 +1,49 @@
 """A compiled solver, called through its public C API."""
 
 import ctypes
-import weakref
-from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from codegen.backends.exchange import STATUS_TEXT, Iteration, Request, Result, Status
+from codegen.backends.exchange import Iteration, Request, Result, Status
 from codegen.numerics.arrays import Array
 from codegen.runtime.interface import Interface
-from codegen.support.errors import ToolError
+from codegen.runtime.module import DOUBLE, INT, POINTER, SIZE, Handle, fields_of
 
-_INT, _DOUBLE, _POINTER, _SIZE = ctypes.c_int, ctypes.c_double, ctypes.c_void_p, ctypes.c_size_t
-# Only these release the interpreter lock; around short calls, that would slow threads down.
 _LONG_CALLS = ("solve", "solve_warm", "prepare", "feedback")
 # The arguments after the handle.
 _SIGNATURES: dict[str, list[Any]] = {
     **{name: [] for name in ("restore_defaults", "shift", *_LONG_CALLS)},
     **{
-        f"set_{name}": [_INT, _DOUBLE]
+        f"set_{name}": [INT, DOUBLE]
         for name in ("initial_state", "parameter", "previous_control", "budget")
     },
-    "set_parameter_profile": [_INT, _POINTER, _SIZE],
-    "set_bounds": [_INT, _DOUBLE, _DOUBLE],
-    "set_trace": [_POINTER, _POINTER],
-    "set_start_time": [_DOUBLE],
-    "set_accuracy": [_DOUBLE],
-    "get_info": [_POINTER],
-    **{f"get_{name}": [_POINTER, _SIZE] for name in ("times", "initial_state", "next_controls")},
-    **{f"get_{name}": [_INT, _POINTER, _SIZE] for name in ("state", "control", "output")},
+    "set_parameter_profile": [INT, POINTER, SIZE],
+    "set_bounds": [INT, DOUBLE, DOUBLE],
+    "set_trace": [POINTER, POINTER],
+    "set_start_time": [DOUBLE],
+    "set_accuracy": [DOUBLE],
+    "get_info": [POINTER],
+    **{f"get_{name}": [POINTER, SIZE] for name in ("times", "initial_state", "next_controls")},
+    **{f"get_{name}": [INT, POINTER, SIZE] for name in ("state", "control", "output")},
 }
 
 
 class _Info(ctypes.Structure):
     _fields_ = (
-        ("status", _INT),
-        ("iterations", _INT),
-        ("objective", _DOUBLE),
-        ("residual", _DOUBLE),
-        ("internal_residual", _DOUBLE),
-        ("seconds", _DOUBLE),
+        ("status", INT),
+        ("iterations", INT),
+        ("objective", DOUBLE),
+        ("residual", DOUBLE),
+        ("internal_residual", DOUBLE),
+        ("seconds", DOUBLE),
         ("culprit", ctypes.c_char_p),
-        ("culprit_time", _DOUBLE),
-        ("culprit_amount", _DOUBLE),
-        ("preparation", _DOUBLE),
-        ("error", _DOUBLE),
+        ("culprit_time", DOUBLE),
+        ("culprit_amount", DOUBLE),
+        ("preparation", DOUBLE),
+        ("error", DOUBLE),
         ("formulation", ctypes.c_char_p),
         ("backend", ctypes.c_char_p),
     )
@@ -55,11 +51,11 @@ class _Info(ctypes.Structure):
 
 class _Iteration(ctypes.Structure):
     _fields_ = tuple(
-        (item.name, _DOUBLE if item.type is float else _INT) for item in fields(Iteration)
+        (item.name, DOUBLE if item.type is float else INT) for item in fields(Iteration)
     )
 
 
-_Trace = ctypes.CFUNCTYPE(None, ctypes.POINTER(_Iteration), _POINTER)
+_Trace = ctypes.CFUNCTYPE(None, ctypes.POINTER(_Iteration), POINTER)
 
 
 def _recorder(log: list[Iteration]) -> Any:
@@ -71,36 +67,14 @@ def _recorder(log: list[Iteration]) -> Any:
 
 
 class NativeEngine:
-    """One handle. The module's file name is the prefix of its functions."""
+    """One handle."""
 
     def __init__(self, module: Path, interface: Interface) -> None:
         self._interface = interface
         self._log: list[Iteration] = []
         self._recorder = _recorder(self._log)
-        try:
-            library = ctypes.CDLL(str(module))
-        except OSError as error:
-            raise ToolError(
-                f"Cannot load the solver: {error}. Remove {module.parent} and build again."
-            ) from None
-
-        def function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
-            kind = ctypes.CFUNCTYPE if name in _LONG_CALLS else ctypes.PYFUNCTYPE
-            return kind(result, *arguments)((f"{module.stem}_{name}", library))
-
-        self._functions = {
-            name: function(name, _INT, _POINTER, *rest) for name, rest in _SIGNATURES.items()
-        }
-        self.workspace_bytes: int = function("workspace_bytes", _SIZE)()
-        workspace = ctypes.create_string_buffer(self.workspace_bytes)
-        self._handle = function("create", _POINTER, _POINTER, _SIZE)(
-            workspace, self.workspace_bytes
-        )
-        if not self._handle:
-            raise ToolError("The solver could not be set up; there may be too little memory.")
-        weakref.finalize(
-            self, _release, function("destroy", None, _POINTER), self._handle, workspace
-        )
+        self._call = Handle(module, _SIGNATURES, _LONG_CALLS)
+        self.workspace_bytes = self._call.workspace_bytes
 
     def solve(self, request: Request) -> Result:
         self._configure(request)
@@ -122,11 +96,6 @@ class NativeEngine:
         controls = np.empty(len(self._interface.controls))
         self._call("get_next_controls", controls.ctypes.data, len(controls))
         return controls
-
-    def _call(self, name: str, *arguments: Any) -> None:
-        status = self._functions[name](self._handle, *arguments)
-        if status and status in (Status.BAD_HANDLE, Status.BAD_ARGUMENT):
-            raise ToolError(f"The solver refused the call {name}: {STATUS_TEXT[status]}.")
 
     def _configure(self, request: Request) -> None:
         if request.shift:
@@ -169,12 +138,5 @@ class NativeEngine:
         self._call("get_times", address + len(readings) * stride, nodes)
         self._call("get_initial_state", initial.ctypes.data, len(initial))
         self._call("get_info", ctypes.addressof(info))
-        plain = {name: getattr(info, name) for name, *_ in info._fields_}
-        plain |= {name: text.decode() for name, text in plain.items() if isinstance(text, bytes)}
-        plain["status"] = Status(info.status)
+        plain = fields_of(info) | {"status": Status(info.status)}
         return Result(table=table, initial=initial, trace=tuple(self._log), **plain)
-
-
-def _release(destroy: Callable[[int], None], handle: int, workspace: object) -> None:
-    """Holding `workspace` keeps the memory alive until the handle is destroyed."""
-    destroy(handle)

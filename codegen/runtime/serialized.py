@@ -51,7 +51,8 @@ class SerializedArtifact:
         if self.machine == _machine():
             with contextlib.suppress(OSError):  # Libraries that it links may lie elsewhere here.
                 ctypes.CDLL(str(copied.module))
-                (copied.folder / f"{copied.prefix}_bench").chmod(0o755)
+                for program in copied.programs:
+                    program.chmod(0o755)
                 return copied
         defined = _library_options(copied)
         folder, compiler = staging / "compiled", find_compiler()
@@ -63,7 +64,9 @@ class SerializedArtifact:
 
 def _library_options(built: Artifact) -> tuple[str, ...]:
     """The sources fit only the library that they were generated for."""
-    backend = BACKENDS[built.prefix.rpartition("_")[2]]
+    backend = BACKENDS.get(built.prefix.rpartition("_")[2])
+    if backend is None:  # An estimator links no library.
+        return ()
     if not built.home:
         return backend.cmake_options(None)
     try:
@@ -81,7 +84,7 @@ def _library_options(built: Artifact) -> tuple[str, ...]:
 
 def serialize(source: Artifact) -> SerializedArtifact:
     try:
-        programs = (source.module, source.folder / f"{source.prefix}_bench")
+        programs = (source.module, *source.programs)
         files = {path.name: path.read_bytes() for path in programs}
         files |= {f"source/{path}": data for path, data in source.sources.items()}
     except OSError:
@@ -95,4 +98,5 @@ def _machine() -> tuple[str, ...]:
 
 
 def _api() -> str:
-    return hashlib.sha256((TEMPLATES / "solver" / "public.h.j2").read_bytes()).hexdigest()
+    headers = sorted(TEMPLATES.glob("*/public.h.j2"))
+    return hashlib.sha256(b"".join(header.read_bytes() for header in headers)).hexdigest()

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
 
 from codegen.numerics.arrays import Array, column, evaluate_columns
@@ -31,6 +32,9 @@ _COST_SHARE = 1e-4
 _STATE_ERROR = 1e-2
 # Two Radau stages only just meet a target, where three pass it by far. So limits get a closer one.
 _EQUAL_STEPS_LIMIT = 1e-5
+# Of a sliding window's intervals. The rest hold layers that are soon gone, and are refined then.
+_SUITED_SHARE = 0.9
+_LINEAR_ERROR = 1e-10  # In a linear model's transition, so that it is a Kalman filter's.
 _EXPLICIT_GAIN = 2.0  # RK4 on the full model needs an implicit solver beside it, for stiffer cases.
 _CONDENSING_GAIN = 1.3
 _MOST_CONDENSED_GROWTH = 1e3  # Condensing squares it in the condition number.
@@ -91,6 +95,42 @@ def choose_equal_steps(stages: StageProblem) -> Discretization:
         return max(trial.excess, 1.0), chosen.mesh.steps.sum() * chosen.tableau.stages**2
 
     return min(trials, key=demerit).stages.discretization
+
+
+def choose_sliding_steps(stages: StageProblem, tolerance: float) -> StageProblem:
+    """One mesh for all intervals, which suits most of the sampled ones."""
+    samples, tableau = stages.samples, stages.discretization.tableau
+    assert samples
+    errors = ErrorPropagation(stages, samples, _TIGHT)
+    least, local_errors = (
+        _least_steps(stages, samples, errors),
+        _LocalErrors(stages, samples, errors, False),
+    )
+    counts = [least, *(count for count in _COUNTS if count > least)]
+    if is_linear(stages.rate, stages.residual, stages.point[: stages.n_moving]):
+        exponents = np.linalg.eigvals(errors.jacobians) * samples.lengths[:, None]
+        found = [_error_of_modes(tableau, exponents, count) / _LINEAR_ERROR for count in counts]
+        counts = counts[next((i for i, excess in enumerate(found) if excess <= 1), -1) :]
+    sizes = np.maximum(np.abs(samples.ends[: stages.n_differential]), 1)
+    for count in counts:
+        local = np.abs(local_errors(np.full(len(samples.clock), count))[0][:-1]) / sizes
+        if np.mean(local.max(axis=0) <= tolerance) >= _SUITED_SHARE:
+            break
+    return stages.discretized(mesh=Mesh.uniform(stages.model.intervals, count))
+
+
+def is_linear(rate: ca.SX, residual: ca.SX, variables: ca.SX) -> bool:
+    return not ca.depends_on(ca.jacobian(column([rate, residual]), variables), variables)
+
+
+def _error_of_modes(tableau: Tableau, exponents: Array, steps: int) -> float:
+    """The largest error in exp(exponent), relative where that grows."""
+    z = (exponents / steps).reshape(-1, 1, 1)
+    stage_values = np.linalg.inv(np.eye(tableau.stages) - z * tableau.a).sum(axis=2)
+    with np.errstate(all="ignore"):
+        exact = np.exp(exponents.ravel())
+        found = (1 + z.ravel() * (stage_values @ tableau.b)) ** steps
+        return float(np.max(np.abs(found - exact) / np.maximum(np.abs(exact), 1)))
 
 
 def _is_cheap(stages: StageProblem) -> bool:

@@ -33,7 +33,7 @@ from codegen.transcription.stages import (
     StageProblem,
     Units,
 )
-from codegen.transcription.steps import choose_discretization
+from codegen.transcription.steps import choose_discretization, choose_sliding_steps
 from codegen.transcription.switch_times import SwitchFinder
 from codegen.transcription.tableaus import RK4, radau
 from codegen.transcription.terms import NodeTerms
@@ -52,9 +52,11 @@ def transcribe(
     radau_stages: int = 3,
     steps: int | None = None,
     implicit: bool = False,
+    sliding: float | None = None,
 ) -> StageProblem:
     """RK4 where there is a manifold. Where there is none, Radau IIA unless RK4 is much cheaper
-    and the method need not be `implicit`. Without `steps`, they are chosen.
+    and the method need not be `implicit`. Without `steps`, they are chosen. A `sliding` window
+    gets the same steps in each interval, which leave at most that error there.
     """
     model, split = dynamics.model, dynamics.split
     coordinates = Coordinates(dynamics, reference)
@@ -189,7 +191,10 @@ def transcribe(
         lengths=clock[1::2] - clock[::2],
         spans=np.diff(reference.path.times)[::2] / model.duration(path.free),
     )
-    return choose_discretization(replace(stages, samples=intervals), implicit=implicit)
+    stages = replace(stages, samples=intervals)
+    if sliding:
+        return choose_sliding_steps(stages, sliding)
+    return choose_discretization(stages, implicit=implicit)
 
 
 def _single_intervals(model: Model, path: Trajectory) -> Trajectory:

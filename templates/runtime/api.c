@@ -1,11 +1,6 @@
 /* The public functions. Each checks its arguments, so that no call can harm the caller. */
 
-#define CHECK_HANDLE(h) if (!is_live(h)) return STATUS(BAD_HANDLE)
-#define REQUIRE(condition) if (!(condition)) return STATUS(BAD_ARGUMENT)
-
 typedef char workspace_is_large_enough[sizeof(handle) + sizeof(vec) <= CONSTANT(WORKSPACE_BYTES) ? 1 : -1];
-
-static bool is_live(const handle *h) { return h && (uintptr_t)h % sizeof(vec) == 0 && h->magic == MAGIC; }
 
 static status finite_or_not(double value) { return isfinite(value) ? STATUS(OK) : STATUS(NOT_FINITE); }
 
@@ -32,9 +27,8 @@ size_t API(workspace_bytes)(void) { return sizeof(handle) + sizeof(vec); }
 
 handle *API(create)(void *workspace, size_t bytes)
 {
-    if (!workspace || bytes < API(workspace_bytes)()) return NULL;
-    handle *h = (handle *)((char *)workspace + (sizeof(vec) - (uintptr_t)workspace % sizeof(vec)) % sizeof(vec));
-    memset(h, 0, sizeof *h);
+    handle *h = blank_handle(workspace, bytes);
+    if (!h) return NULL;
 #if HAS_CORRECTOR
     CORRECTOR(create_solver)(&h->corrector, &h->job);
 #endif
@@ -144,18 +138,13 @@ status API(set_start_time)(handle *h, double time)
 status API(set_budget)(handle *h, int max_iterations, double max_seconds)
 {
     CHECK_HANDLE(h);
-    REQUIRE(max_iterations >= 0 && max_seconds >= 0);
-    h->job.max_iterations = max_iterations;
-    h->job.time_limit = max_seconds;
-    return STATUS(OK);
+    return store_budget(&h->job, max_iterations, max_seconds);
 }
 
 status API(set_accuracy)(handle *h, double accuracy)
 {
     CHECK_HANDLE(h);
-    REQUIRE(accuracy == 0 || (accuracy >= BEST_ACCURACY && accuracy < 1));
-    h->job.accuracy = accuracy;
-    return STATUS(OK);
+    return store_accuracy(&h->job, accuracy);
 }
 
 status API(set_trace)(handle *h, API(trace) *callback, void *context)
@@ -244,10 +233,4 @@ status API(get_next_controls)(const handle *h, double *values, size_t count)
         values[i] = within_bounds(&h->job, i, h->job.planned ? AT(&h->job, 0, plan[i]) : fallback);
     }
     return STATUS(OK);
-}
-
-const char *API(status_text)(int code)
-{
-    const int known = (int)(sizeof STATUS_TEXTS / sizeof *STATUS_TEXTS);
-    return code >= 0 && code < known && STATUS_TEXTS[code] ? STATUS_TEXTS[code] : "unknown status";
 }

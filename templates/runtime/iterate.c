@@ -223,17 +223,20 @@ INLINE void move_variables(block *b, const iterate *base, double alpha, double d
 }
 
 /* A trial point of the line search. The first of a step remembers where that starts. */
+INLINE void move_block(solver *s, block *b, double alpha, double dual_alpha, bool is_new_step)
+{
+    if (is_new_step) {
+        b->base = b->now;
+        tangent_of_block(s, b, b->step.v);
+    }
+    move_variables(b, &b->base, alpha, dual_alpha);
+    move_unknowns(s, b, alpha, is_new_step);
+    guard_nodes(s, b);
+}
+
 static void move(solver *s, double alpha, double dual_alpha, bool is_new_step)
 {
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        if (is_new_step) {
-            b->base = b->now;
-            tangent_of_block(s, b, b->step.v);
-        }
-        move_variables(b, &b->base, alpha, dual_alpha);
-        move_unknowns(s, b, alpha, is_new_step);
-        guard_nodes(s, b);
-    }
+    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) move_block(s, b, alpha, dual_alpha, is_new_step);
 }
 
 /* Moves the unknowns after steps that the variables took alone. */

@@ -198,6 +198,20 @@ static bool march_from_nodes(solver *s, block *b, double tolerance)
     return true;
 }
 
+/* Takes `moving` across interval k with steps of its own. If it fails, `moving` stays. */
+static bool march_interval(solver *s, int k, vec *moving)
+{
+    block *single = single_interval(s, k), *b = &s->blocks[k / LANES];
+    single->clock = splat(AT(s, k, clock));
+    single->length = splat(AT(s, k, length));
+    begin_march(s, single, moving, single->clock);
+    if (!restart_internal(s, single)) return false;
+    set_unknowns(&b->ends[0].at, WHERE(b->node == (double)k), s->scratch.march.x);
+    if (!march_intervals(s, single, NULL, s->mesh_tolerance, 0)) return false;
+    memcpy(moving, s->scratch.march.x, N_MOVING * sizeof(vec));
+    return true;
+}
+
 /* Like `simulate`, but with steps of its own. It leaves the unknowns for `adapt_mesh` to set. */
 static bool simulate_closely(solver *s, int intervals)
 {
@@ -205,17 +219,7 @@ static bool simulate_closely(solver *s, int intervals)
     int k = 0;
     place_initial_point(s);
     for (int r = 0; r < N_MOVING; r++) moving[r] = splat(s->initial_point[r]);
-    for (; k < intervals; k++) {
-        block *single = single_interval(s, k), *b = &s->blocks[k / LANES];
-        single->clock = splat(AT(s, k, clock));
-        single->length = splat(AT(s, k, length));
-        begin_march(s, single, moving, single->clock);
-        if (!restart_internal(s, single)) break;
-        set_unknowns(&b->ends[0].at, WHERE(b->node == (double)k), s->scratch.march.x);
-        if (!march_intervals(s, single, NULL, s->mesh_tolerance, 0)) break;
-        memcpy(moving, s->scratch.march.x, sizeof moving);
-        set_next_node(s, k, moving);
-    }
+    for (; k < intervals && march_interval(s, k, moving); k++) set_next_node(s, k, moving);
     hold_from(s, k, moving);
     return k == intervals;
 }

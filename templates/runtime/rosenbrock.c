@@ -164,16 +164,23 @@ static bool cross_span(solver *s, block *b, vec end, double tolerance, step_reco
     return true;
 }
 
-/* Sets the defects and the running cost of a block, whose intervals all start from their nodes. */
-static bool cross_intervals(solver *s, block *b, double tolerance, step_record *record)
+/* Goes on to the ends of the block's intervals, from switch to switch. */
+static bool cross_to_the_end(solver *s, block *b, double tolerance, step_record *record)
 {
     const vec end = b->clock + b->length;
-    begin_at_nodes(s, b);
     while (any(WHERE(s->scratch.march.clock < end))) {
         const vec stop = next_switch(s, b, s->scratch.march.clock, end);
         if (!restart_internal(s, b) || !cross_span(s, b, stop, tolerance, record)) return false;
     }
     UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) s->job->goes_negative |= SATURATING[r] && any(WHERE(s->scratch.march.x[r] < -tolerance));
+    return true;
+}
+
+/* Sets the defects and the running cost of a block, whose intervals all start from their nodes. */
+static bool cross_intervals(solver *s, block *b, double tolerance, step_record *record)
+{
+    begin_at_nodes(s, b);
+    if (!cross_to_the_end(s, b, tolerance, record)) return false;
     end_march(s, b);
     return true;
 }

@@ -143,8 +143,9 @@ static void load_parameters(solver *s)
     }
 }
 
-/* Sets the initial point and the derived parameters. False if the internal variables have no solution. */
-static bool find_initial_point(solver *s)
+/* Sets the initial point and the derived parameters. Held values and controls are those of the point
+ * `inputs`, where the job has no others. False if the internal variables have no solution. */
+static bool find_point_under(solver *s, const double *inputs)
 {
     job *user = s->job;
     vec values[MODEL_STATES], given[MODEL_STATES], initial[MODEL_STATES], algebraics[SIZE(MODEL_ALGEBRAICS)];
@@ -163,7 +164,7 @@ static bool find_initial_point(solver *s)
     }
     for (int i = 0; i < MODEL_STATES; i++) user->initial[i] = LANE(initial[i], 0);
 
-    for (int i = N_MOVING; i < N_POINT; i++) origin[i] = splat(NOMINAL[i]);
+    for (int i = N_MOVING; i < N_POINT; i++) origin[i] = splat(inputs[i]);
     for (int i = 0; i < MODEL_CONTROLS; i++) {
         const int entry = N_INTERNAL + N_STATES + i;
         if (user->previous_known[i]) origin[entry] = splat(user->previous[i] / SCALES[entry]);
@@ -178,3 +179,5 @@ static bool find_initial_point(solver *s)
     for (int i = 0; i < N_POINT; i++) s->initial_point[i] = LANE(at->q[i], 0);
     return true;
 }
+
+INLINE bool find_initial_point(solver *s) { return find_point_under(s, NOMINAL); }

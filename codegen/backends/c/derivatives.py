@@ -47,7 +47,8 @@ class StageFunctions:
     terms: list[Term]  # The costs, then the limits that are no plain bounds.
 
 
-def stage_functions(stages: StageProblem, adaptive: bool) -> StageFunctions:
+def stage_functions(stages: StageProblem, adaptive: bool, first_order: bool) -> StageFunctions:
+    """For a `first_order` method, the Hessian is left at zero and the report has gradients."""
     q, nd, n = stages.point, stages.n_differential, stages.n_moving
     at_point = {"q": q, "p": stages.parameters, "clock": stages.clock}
     patterns: dict[str, Pattern] = {}
@@ -64,7 +65,8 @@ def stage_functions(stages: StageProblem, adaptive: bool) -> StageFunctions:
 
     equations, weights = ca.cse(stages.equations), ca.SX.sym("weights", n + 1)
     jacobian = nonzeros("MODEL", ca.jacobian(equations, q))
-    hessian = nonzeros("MODEL_HESSIAN", _hessian(ca.dot(weights, equations), q))
+    lagrangian = ca.SX(0) if first_order else ca.dot(weights, equations)
+    hessian = nonzeros("MODEL_HESSIAN", _hessian(lagrangian, q))
 
     terms = [*stages.costs, *(limit for limit in stages.limits if limit.variable is None)]
     values = column(term.expression for term in terms)
@@ -91,7 +93,11 @@ def stage_functions(stages: StageProblem, adaptive: bool) -> StageFunctions:
         kernels.append(kernel("guard_values", at_point, {"guards": stages.guards.expressions}))
     if stages.switches.numel():
         kernels.append(kernel("time_indicators", at_point, {"levels": stages.switches}))
-    if adaptive:
+    if first_order:
+        report = ca.cse(stages.units.report)
+        outputs = {"report": report, "gradients": nonzeros("REPORT", ca.jacobian(report, q))}
+        kernels.append(kernel("report_gradients", at_point, outputs))
+    if adaptive or first_order:
         inputs = dict(zip(("report", "p"), stages.units.adopt.sx_in(), strict=True))
         kernels.append(
             kernel("adopted_values", inputs, {"q": stages.units.adopt(*inputs.values())})

@@ -28,21 +28,26 @@ _ENUMERATED = re.compile(r"^typedef enum { (.*) }", re.MULTILINE)
 _DEFINED = re.compile(r"^#define (\w+)", re.MULTILINE)
 
 
-def formulation_files(stages: StageProblem, name: str, backend: str, adaptive: bool) -> Formulation:
-    """An `adaptive` one estimates errors and refines its mesh."""
-    context = _context(stages, name, backend, adaptive, "")
+def formulation_files(
+    stages: StageProblem, name: str, backend: str, adaptive: bool, first_order: bool = False
+) -> Formulation:
+    """An `adaptive` one estimates errors and refines its mesh. A `first_order` back end is no
+    controller's: it gets the model, its integrators and their first derivatives."""
+    context = _context(stages, name, backend, adaptive, first_order, "")
     return _render(context, "", "formulation.c"), context["sizes"]
 
 
-def corrector_files(stages: StageProblem, first: StageProblem) -> Formulation:
+def corrector_files(
+    stages: StageProblem,
+    first: StageProblem,
+    backend: str = CORRECTOR_BACKEND,
+    first_order: bool = False,
+) -> Formulation:
     """The full formulation beside the `first`, in the same translation unit."""
-    context = _context(stages, "full", CORRECTOR_BACKEND, True, "corrector_")
+    context = _context(stages, "full", backend, True, first_order, "corrector_")
     context["fast_in_first"] = [label in first.fast_names for label in stages.units.labels]
     shared = plain_c("runtime")
-    own = [
-        *_render(context, "corrector_", "corrector.c").values(),
-        *plain_c(CORRECTOR_BACKEND).values(),
-    ]
+    own = [*_render(context, "corrector_", "corrector.c").values(), *plain_c(backend).values()]
     own += [shared[path[3:]] for path in context["included"] if path[3:] in shared]
     code = b"\n".join(own).decode()
     declared = {first or second for first, second in _DECLARED.findall(code)}
@@ -61,26 +66,32 @@ def _render(context: dict[str, Any], prefix: str, main: str) -> Files:
     return files | {main: render("solver/formulation.c", **context)}
 
 
+def _runtime_files(backend: str, implicit: bool, adaptive: bool, first_order: bool) -> list[str]:
+    before = [
+        *("solver.h", "linear_algebra.h", "linear_algebra.c", "mesh.c", "guards.c", "point.c"),
+        *("terms.c", "chain_rule.c", "radau.c" if implicit else "explicit.c", "interval.c"),
+        *("matrices.c", "constraints.c", "residuals.c", "iterate.c"),
+        *(["march.c", "rosenbrock.c"] if adaptive else ["fixed_mesh.c"]),
+        "start.c",
+    ]
+    after = []
+    if not first_order:
+        before += ["shift.c", "report.c", "trace.c", "backend_interface.h"]
+        after = ["solve.c", "estimate.c"] if adaptive else ["solve.c"]
+    shared = [[f"../runtime/{file}" for file in files] for files in (before, after)]
+    return [*shared[0], f"../{backend}/backend.c", *shared[1]]
+
+
 def _context(
-    stages: StageProblem, name: str, backend: str, adaptive: bool, prefix: str
+    stages: StageProblem, name: str, backend: str, adaptive: bool, first_order: bool, prefix: str
 ) -> dict[str, Any]:
-    functions, tableau = stage_functions(stages, adaptive), stages.discretization.tableau
+    functions = stage_functions(stages, adaptive, first_order)
+    tableau = stages.discretization.tableau
     layout = choose_layout(stages, functions)
     sizes = tables.sizes(stages, functions, layout) | {"ADAPTIVE": int(adaptive)}
     sizes["WIDEST_POOL_STEPS"] = pool_steps(stages.discretization.mesh, sizes["N_SWITCHES"])
-    runtime = [
-        *("solver.h", "linear_algebra.h", "linear_algebra.c", "mesh.c", "guards.c", "point.c"),
-        *("terms.c", "chain_rule.c", "radau.c" if tableau.implicit else "explicit.c"),
-        *("interval.c", "matrices.c", "constraints.c", "residuals.c", "iterate.c"),
-        *("march.c" if adaptive else "fixed_mesh.c", "start.c", "shift.c", "report.c", "trace.c"),
-        "backend_interface.h",
-    ]
-    included = [
-        *("../runtime/unroll.h", f"{prefix}tables.h", f"{prefix}kernels.c"),
-        *(f"../runtime/{file}" for file in runtime),
-        *(f"../{backend}/backend.c", "../runtime/solve.c"),
-        *(["../runtime/rosenbrock.c", "../runtime/estimate.c"] if adaptive else []),
-    ]
+    included = ["../runtime/unroll.h", f"{prefix}tables.h", f"{prefix}kernels.c"]
+    included += _runtime_files(backend, tableau.implicit, adaptive, first_order)
     bounded, internal = (
         names(stages.model.bounds),
         stages.units.labels[stages.n_differential : stages.n_moving],

@@ -28,12 +28,17 @@ class Workspace:
     spare_steps: int
 
 
-def workspace(model: dict[str, int], formulations: list[dict[str, int]]) -> Workspace:
+def workspace(
+    model: dict[str, int], formulations: list[dict[str, int]], further: int = 0
+) -> Workspace:
+    """`further` vecs are added for what is no part of a controller."""
     n = _at_least_one(model)
     blocks = model["INTERVALS"] // WIDEST_LANES + 1
     job = blocks * (n["MODEL_PARAMETERS"] + n["N_REPORTED"] + 1 + n["MODEL_CONTROLS"])
     job += _SCALARS + sum(size for name, size in n.items() if name.startswith("MODEL")) // 3
-    fixed = _VEC_BYTES * (job + sum(_solver(model | sizes, blocks) for sizes in formulations))
+    fixed = _VEC_BYTES * (
+        job + further + sum(_solver(model | sizes, blocks) for sizes in formulations)
+    )
     (adaptive,) = (model | sizes for sizes in formulations if sizes["ADAPTIVE"])
     each = _VEC_BYTES * _mesh_step(adaptive)
     wanted = _SPARE_FACTOR * adaptive["WIDEST_POOL_STEPS"] + _SPARE_PER_BLOCK * blocks
@@ -50,6 +55,26 @@ def pool_steps(mesh: Mesh, switches: int) -> int:
     """The steps of the default mesh, and one more in each block for each switch in time."""
     usual = mesh.block_steps(WIDEST_LANES)
     return int(usual.sum()) + len(usual) * min(switches, _MOST_SWITCHES)
+
+
+def estimator_vecs(model: dict[str, int], formulations: list[dict[str, int]]) -> int:
+    """What templates/estimation/history.h and templates/kalman/backend.h add."""
+    n = _at_least_one(model)
+    blocks, nodes = model["INTERVALS"] // WIDEST_LANES + 1, model["INTERVALS"] + 1
+    estimated = model["MODEL_STATES"] + model["MODEL_ALGEBRAICS"] + model["N_FREE"]
+    reported, sensors = n["N_REPORTED"], n["N_MEASUREMENTS"]
+    total = blocks * (n["MODEL_PARAMETERS"] + 2 * sensors + n["MODEL_STATES"]) + _SCALARS
+    total += _vecs(
+        estimated * (estimated + 6) + 4 * (reported + sensors) + 2 * n["MODEL_PARAMETERS"]
+    )
+    for sizes in formulations:
+        states, row = sizes["N_STATES"], _vecs(sizes["N_STATES"])
+        square = WIDEST_LANES * row * row
+        passes = (nodes + 1) * (row + square) + nodes * (sensors + estimated) * (row + 1) + nodes
+        total += 2 * passes + 2 * square + row * (estimated + 1 + 2 * nodes)
+        total += row * blocks * WIDEST_LANES * (states + 1 + reported) + reported * states
+        total += blocks * _block(sizes) + sizes["REPORT_NONZEROS"] + _vecs(3 * nodes * estimated)
+    return total + _SCALARS * len(formulations)
 
 
 def _at_least_one(sizes: dict[str, int]) -> dict[str, int]:
@@ -74,12 +99,18 @@ def _mesh_step(sizes: dict[str, int]) -> int:
     return 2 + stages * _point(sizes) + stages**2 * sizes.get("STEP_LU_NONZEROS", 0)
 
 
-def _solver(sizes: dict[str, int], blocks: int) -> int:
+def _block(sizes: dict[str, int]) -> int:
     n = _at_least_one(sizes)
     nv, nx, nr, general = n["N_VARIABLES"], n["N_STATES"], n["N_ROWS"], n["N_GENERAL"]
     node_point = _point(sizes) + n["TERM_NONZEROS"] + n["TERM_HESSIAN_NONZEROS"] + n["N_TERMS"]
     block = 11 + n["N_PARAMETERS"] + 3 * (nv + nx + 2 * nr) + 2 * (nv + nr) + nx
-    block += (1 + sizes["HAS_CLOSING_POINT"]) * node_point + general * (nv + 1)
+    return block + (1 + sizes["HAS_CLOSING_POINT"]) * node_point + general * (nv + 1)
+
+
+def _solver(sizes: dict[str, int], blocks: int) -> int:
+    n = _at_least_one(sizes)
+    nv, nx, nr, general = n["N_VARIABLES"], n["N_STATES"], n["N_ROWS"], n["N_GENERAL"]
+    block = _block(sizes)
     barrier_block = 2 * nv + general + 2 * nr
 
     width = _vecs(n["N_COLUMNS"]) if sizes["ALONG_COLUMNS"] else n["N_COLUMNS"]

@@ -45,7 +45,7 @@ def solver_files(order: Order, further: Files | None = None, backend: str | None
         "accuracy": order.accuracy or 0.0,
         "workspace": workspace(tables.model_sizes(model), [sizes for _, sizes in parts]),
         "statuses": STATUS_TEXT,
-        "magic": hashlib.sha256(name.prefix.encode()).hexdigest()[:16],
+        "magic": magic(name.prefix),
         "grid": None if uniform else model.grid,
         "parameter_values": [value for item in model.parameters for value in item.values],
         "parameter_starts": np.cumsum([0, *(len(item.values) for item in model.parameters)]),
@@ -66,6 +66,11 @@ def solver_files(order: Order, further: Files | None = None, backend: str | None
         for path, data in (files | formulations | (further or {})).items()
     }
     return own | plain_c("runtime") | plain_c(backend) | plain_c(CORRECTOR_BACKEND)
+
+
+def magic(prefix: str) -> str:
+    """What marks a live handle."""
+    return hashlib.sha256(prefix.encode()).hexdigest()[:16]
 
 
 def project_files(project: str, folders: list[str], portable: bool) -> Files:

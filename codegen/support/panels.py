@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from codegen.numerics.arrays import Array
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ def shortened(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 3]}..."
 
 
-def draw(axes: "Axes", t: Array, values: Array, **style: Any) -> None:
+def draw(axes: "Axes", t: NDArray[Any], values: NDArray[Any], **style: Any) -> None:
     """A line through values at the nodes, or steps for one value an interval."""
     if len(values) == len(t):
         axes.plot(t, values, **style)

@@ -1,0 +1,1 @@
+"""States and parameters from measurements: sample by sample, or fitted to whole records."""
