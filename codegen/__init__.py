@@ -7,6 +7,7 @@ from codegen.chemistry.rates import arrhenius
 from codegen.chemistry.reactor import Reactor
 from codegen.chemistry.sbml import from_sbml
 from codegen.estimation.build import build_estimator
+from codegen.estimation.fitting.fit import fit
 from codegen.model.problem import Problem
 from codegen.runtime.replay import replay
 from codegen.runtime.solution import Solution
@@ -31,6 +32,7 @@ __all__ = [
     "build",
     "build_estimator",
     "closed_loop",
+    "fit",
     "from_cantera",
     "from_sbml",
     "manifold_point",

@@ -1,5 +1,6 @@
 """The problem as users write it."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -594,6 +595,23 @@ class Problem:
                 "With a free end time tf, write during in multiples of it: (0, tf / 4)."
             )
         return float(one)
+
+
+def with_values(problem: Problem, changes: dict[str, float]) -> Problem:
+    """A copy with other parameters, guesses of free parameters and initial states."""
+    changed = copy.copy(problem)
+    vars(changed).update(
+        {k: v.copy() for k, v in vars(problem).items() if isinstance(v, dict | list)}
+    )
+    for name, value in changes.items():
+        item = changed._declared[name]
+        if isinstance(item, Parameter):
+            changed._declared[name] = replace(item, values=np.array([value]))
+        elif isinstance(item, State):
+            changed._declared[name] = replace(item, initial=ca.SX(value))
+        else:
+            changed._declared[name] = replace(item, guess=value)
+    return changed
 
 
 def _time_grid(horizon: Any, intervals: Any, grid: Any) -> tuple[float, Array]:

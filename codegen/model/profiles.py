@@ -1,6 +1,5 @@
 """Parameters that vary in time, from arrays and CSV files."""
 
-import math
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from codegen.model import values
+from codegen.model.records import read_record
 from codegen.numerics.arrays import Array
 from codegen.support.errors import InputError
-from codegen.support.tables import Table, read_table
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
-_CLOCKS = ("t", "time")
 _ROUNDING = 1e-9  # A node this close before a change, relative to the span, has the new value.
 
 
@@ -36,6 +34,11 @@ class Profile:
             )
         return self.values[np.searchsorted(self.times, late, side="right") - 1]
 
+    def exactly_at(self, times: Array) -> Array:
+        """For times that include its own, however close together they lie."""
+        assert self.times is not None
+        return self.values[np.searchsorted(self.times, times, side="right") - 1]
+
     def at_nodes(self, times: Sequence[float] | Array | None) -> Array:
         """`times` is None where the end time is free."""
         if self.times is None:
@@ -55,16 +58,11 @@ def is_file(value: Any) -> bool:
 
 def read_profiles(path: Any, names: Collection[str], *, others: bool = False) -> dict[str, Profile]:
     """The columns named as parameters. With `others`, the file may have any further columns."""
-    clocks = [name for name in _CLOCKS if name not in names]
-    table = read_table(path, "profile file", [*names, *clocks], others=others)
-    clock = next((name for name in clocks if name in table.numbers), None)
-    times = _column(table, clock) if clock else None
-    for row in np.flatnonzero(np.diff(times) <= 0)[:1] if times is not None else ():
-        raise table.error(row + 1, "the time is not later than the one before; sort the rows.")
-    found = {name: Profile(_column(table, name), times) for name in table.numbers if name in names}
+    record = read_record(path, "profile", names, gaps=False, others=others)
+    found = {name: Profile(column, record.times) for name, column in record.columns.items()}
     if not found:
         raise InputError(
-            f"{table.label} names no parameter; add a column from: {', '.join(names)}."
+            f"{record.label} names no parameter; add a column from: {', '.join(names)}."
         )
     return found
 
@@ -99,11 +97,3 @@ def as_profile(value: Any, what: str) -> Profile:
 
 def node_values(value: Any, times: Sequence[float] | Array | None) -> Any:
     return value.at_nodes(times) if isinstance(value, Profile) else value
-
-
-def _column(table: Table, name: str) -> Array:
-    for row, value in enumerate(table.numbers[name]):
-        if value is None or not math.isfinite(value):
-            found = "no value" if value is None else value
-            raise table.error(row, f"there is {found} under {name!r}; give a finite number.")
-    return np.array(table.numbers[name], dtype=float)

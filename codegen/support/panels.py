@@ -17,12 +17,16 @@ _LONGEST_LABEL = 40
 _FLAT = 1e-4
 
 
-def panels(title: str, labels: Sequence[str]) -> tuple["Figure", list["Axes"]]:
-    """One panel over time for each label."""
+def panels(
+    title: str, labels: Sequence[str], *, pairs: bool = False
+) -> tuple["Figure", list["Axes"]]:
+    """One panel over time for each label. `pairs` stay side by side."""
     from matplotlib.figure import Figure
 
     rows = math.isqrt(len(labels))
     columns = math.ceil(len(labels) / rows)
+    columns += columns % 2 * pairs
+    rows = math.ceil(len(labels) / columns)
     figure = Figure(figsize=(max(7.0, 3.9 * columns), 1.0 + 2.7 * rows), layout="constrained")
     figure.suptitle(title, parse_math=False)
     grid = [figure.add_subplot(rows, columns, i + 1, xlabel="time") for i in range(len(labels))]

@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _REMARKS = re.compile(r"(comment|description|note|remark)s?", re.I)  # Columns that are skipped.
+_GAP = re.compile(r"#?n/?a|n\.[ad]\.|nd|null|none|[-\u2013\u2014?]+", re.I)
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
 
 Row = tuple[int, list[str]]  # The line in the file, and the cells.
@@ -43,10 +44,12 @@ def read_table(
     text: Collection[str] = (),
     *,
     others: bool = False,
+    gaps: bool = False,
 ) -> Table:
     """The columns of a file whose header holds some of the names in `numeric` and `text`.
 
     Any other column is likely a misspelling, and is refused unless `others` are expected.
+    With `gaps`, the usual marks for a missing value count as empty cells.
     """
     content, label = read_text(path, what, MAX_BYTES), f"The {what} {str(path)[:300]!r}"
     if content.count("\n") > 2 * MAX_ROWS + _HEADER_WITHIN:
@@ -70,6 +73,8 @@ def read_table(
         name: [row[i] if i < len(row) else "" for _, row in rows] for name, i in columns.items()
     }
     table.texts.update({name: cells.pop(name) for name in list(cells) if name not in numeric})
+    if gaps:
+        cells = {n: ["" if _GAP.fullmatch(one) else one for one in own] for n, own in cells.items()}
     mark = _decimal_mark(itertools.chain(*cells.values()), delimiter)
     for name, column in cells.items():
         table.numbers[name] = [_number(table, k, name, cell, mark) for k, cell in enumerate(column)]

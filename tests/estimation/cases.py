@@ -17,7 +17,9 @@ def batch_rates(a, b, c):
 def batch_reactor():
     """After Haseltine and Rawlings (2005), where an extended Kalman filter ends below zero."""
     problem = codegen.Problem("batch", horizon=30.0, intervals=120)
-    species = [problem.state(name, start, lower=0) for name, start in zip("ABC", (0, 0, 4), strict=True)]
+    species = [
+        problem.state(name, start, lower=0) for name, start in zip("ABC", (0, 0, 4), strict=True)
+    ]
     for state, rate in zip(species, batch_rates(*species), strict=True):
         problem.ode(state, rate)
     problem.measurement("pressure", PRESSURE * sum(species), noise=0.25)
@@ -32,7 +34,9 @@ def batch_estimator(**more):
 def batch_truth(samples=121):
     times = 0.25 * np.arange(samples)
     span = (0, times[-1])
-    return solve_ivp(lambda _, z: batch_rates(*z), span, [0.5, 0.05, 0], t_eval=times, rtol=1e-10, atol=1e-12).y
+    return solve_ivp(
+        lambda _, z: batch_rates(*z), span, [0.5, 0.05, 0], t_eval=times, rtol=1e-10, atol=1e-12
+    ).y
 
 
 def hydrogen():

@@ -1,0 +1,1 @@
+"""`codegen.fit`: parameters and initial states from whole experiments."""

@@ -1,0 +1,104 @@
+"""The user's data as experiments: rows of inputs and readings, from t = 0 on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from codegen.estimation.tuning import constants, start_of
+from codegen.model.model import Model, Parameter, names
+from codegen.model.profiles import Profile
+from codegen.model.records import Record, read_record
+from codegen.numerics.arrays import Array
+from codegen.support.errors import InputError
+
+MAX_EXPERIMENTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """It has a row for t = 0, for each row of the data, and wherever a profile changes."""
+
+    label: str
+    times: Array
+    inputs: Array  # A column for each control and parameter. Each row holds until the next.
+    recorded: list[str]  # The inputs that the data gave.
+    measured: list[str]
+    readings: Array  # A column for each of those; NaN where there is none.
+    noise: Array
+
+    def refined(self, times: Array) -> "Experiment":
+        """With further rows, which have no readings."""
+        merged = np.union1d(self.times, times)
+        readings = np.full((len(merged), len(self.measured)), np.nan)
+        readings[np.searchsorted(merged, self.times)] = self.readings
+        inputs = self.inputs[np.searchsorted(self.times, merged, side="right") - 1]
+        return Experiment(
+            self.label, merged, inputs, self.recorded, self.measured, readings, self.noise
+        )
+
+
+def read_experiments(model: Model, data: Any) -> list[Experiment]:
+    sources = data if isinstance(data, list | tuple) else [data]
+    if not 1 <= len(sources) <= MAX_EXPERIMENTS:
+        raise InputError(f"Give from 1 to {MAX_EXPERIMENTS} experiments, not {len(sources)}.")
+    variables = names((*model.measurements, *model.states, *model.algebraics))
+    measurable = list(dict.fromkeys([*variables, *dict(model.outputs)]))
+    known = [*measurable, *names((*model.controls, *constants(model)))]
+    numbered = [f" of experiment {i + 1}" * (len(sources) > 1) for i in range(len(sources))]
+    return [
+        _experiment(model, read_record(source, f"data{number}", known), measurable)
+        for source, number in zip(sources, numbered, strict=True)
+    ]
+
+
+def _experiment(model: Model, record: Record, measurable: list[str]) -> Experiment:
+    if record.times is None:
+        raise InputError(f"{record.label} has no column of times; add one named 't'.")
+    if record.times[0] < 0:
+        raise record.error(0, "the time is negative, and the model starts at 0; shift the times.")
+    measured = [name for name in record.columns if name in measurable]
+    if all(np.isnan(record.columns[name]).all() for name in measured):
+        raise InputError(
+            f"{record.label} has no readings; add a column from: {', '.join(measurable[:20])}."
+        )
+    nodes, profiles = model.grid * model.horizon, []
+    for item in (*model.controls, *constants(model)):
+        if item.name in record.columns and item.name not in measured:
+            profiles.append(_recorded(record, item.name))
+        elif isinstance(item, Parameter) and len(item.values) > 1:
+            changes = np.append(True, np.diff(item.values) != 0)
+            profiles.append(Profile(item.values[changes], nodes[changes]))
+        else:
+            profiles.append(start_of(item))
+    varying = [one for one in profiles if isinstance(one, Profile)]
+    times = np.unique(np.concatenate([[0.0], record.times, *(one.times for one in varying)]))
+    times = times[times <= record.times[-1]]
+    inputs = np.empty((len(times), len(profiles)))
+    for i, one in enumerate(profiles):
+        inputs[:, i] = one.exactly_at(times) if isinstance(one, Profile) else one
+    readings = np.full((len(times), len(measured)), np.nan)
+    readings[np.searchsorted(times, record.times)] = np.transpose(
+        [record.columns[n] for n in measured]
+    )
+    noise = {one.name: one.noise for one in model.measurements}
+    return Experiment(
+        label=record.label,
+        times=times,
+        inputs=inputs,
+        recorded=[name for name in record.columns if name not in measured],
+        measured=measured,
+        readings=readings,
+        noise=np.array([noise.get(name, 1.0) for name in measured]),
+    )
+
+
+def _recorded(record: Record, name: str) -> Profile:
+    """An input holds across a gap, and its first value holds from t = 0."""
+    assert record.times is not None
+    given = ~np.isnan(record.columns[name])
+    if not given.any():
+        raise InputError(
+            f"{record.label} has no value under {name!r}; give one, or drop that column."
+        )
+    return Profile(record.columns[name][given], np.append(0.0, record.times[given][1:]))

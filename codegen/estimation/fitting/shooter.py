@@ -1,0 +1,120 @@
+"""The compiled integrator of a fit. It depends on the equations alone, so any data can reuse it."""
+
+import ctypes
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+
+from codegen.backends.c import tables
+from codegen.backends.c.formulation import formulation_files
+from codegen.backends.c.sources import magic, project_files
+from codegen.backends.c.templates import plain_c, render
+from codegen.backends.exchange import STATUS_TEXT
+from codegen.estimation.window import driven
+from codegen.model.integration import Trajectory
+from codegen.model.model import Model, Variable
+from codegen.model.probes import probe
+from codegen.numerics.arrays import Array, column
+from codegen.reduction.dynamics import full_dynamics
+from codegen.reduction.substitution import without_explicit_algebraics
+from codegen.runtime.artifact import Artifact, compile_artifact
+from codegen.runtime.module import DOUBLE, INT, POINTER, Handle
+from codegen.toolchain import cache
+from codegen.toolchain.compiler import find_compiler, processor
+from codegen.transcription.guards import Guards
+from codegen.transcription.scaling import Reference, measure_sizes
+from codegen.transcription.stages import StageProblem
+from codegen.transcription.transcribe import transcribe
+
+MAX_UNKNOWNS = 100  # That bear on one experiment.
+_PROJECT, _FOLDER, _METHOD = "fit", "model", "shooting"
+_PREFIX = f"{_PROJECT}_{_FOLDER}"
+_ARRAYS = ("times", "inputs", "input_change", "reported", "node_of", "nodes", "sizes", "results")
+
+
+class _Experiment(ctypes.Structure):
+    _fields_ = (
+        *((name, INT) for name in ("rows", "directions", "columns", "keeps_gaps")),
+        ("tolerance", DOUBLE),
+        ("squared_gaps", DOUBLE),
+        *((name, POINTER) for name in _ARRAYS),
+    )
+
+
+class Shooter:
+    """See `experiment` in templates/shooting/backend.h. `model` names its inputs and results."""
+
+    def __init__(self, original: Model) -> None:
+        self.model = _timed(driven(original, ()))
+        # Only the roots of algebraic equations need sizes and samples, which depend on the values.
+        shape = self.model if original.algebraics else _without_values(self.model)
+        entry = cache.entry(shape.fingerprint, _METHOD, find_compiler(), processor())
+        if (held := cache.hold(entry)) is None:
+            with cache.staging() as staging:
+                built = _compile(_stages(shape, original.horizon), staging / _FOLDER)
+                held = cache.commit(built.folder, entry, built.record())
+        self._artifact = Artifact(folder=entry, held=held, **held.record)
+        self._call = Handle(self._artifact.module, {"shoot": [POINTER, POINTER]}, ("shoot",))
+
+    def __call__(self, keeps_gaps: bool, tolerance: float, **arrays: Array) -> tuple[int, float]:
+        """Fills in the nodes, sizes and results. Gives the rows reached and the squared gaps."""
+        rows, lanes, columns = arrays["results"].shape
+        addresses = (arrays[name].ctypes.data for name in _ARRAYS)
+        described = _Experiment(rows, lanes - 1, columns, keeps_gaps, tolerance, 0.0, *addresses)
+        reached = INT()
+        self._call("shoot", ctypes.addressof(described), ctypes.addressof(reached))
+        return reached.value, described.squared_gaps
+
+
+def _timed(model: Model) -> Model:
+    """One interval, whose length is a free parameter that each experiment sets."""
+    duration = Variable(name=" duration", symbol=ca.SX.sym("duration"), guess=1.0)
+    return replace(model, grid=np.array([0.0, 1.0]), horizon=1.0, free=(duration,), end_time=0)
+
+
+def _without_values(model: Model) -> Model:
+    one, start = np.ones(1), ca.SX(1)
+    return replace(
+        model,
+        name=_PROJECT,
+        states=tuple(replace(s, initial=start, lower=-np.inf, upper=np.inf) for s in model.states),
+        parameters=tuple(replace(item, values=one) for item in model.parameters),
+        measurements=(),
+    )
+
+
+def _stages(model: Model, horizon: float) -> StageProblem:
+    if model.algebraics:
+        long = replace(model, free=(replace(model.free[0], guess=horizon),))
+        paths = probe(long.regridded(10))
+        reference = Reference(paths[0], measure_sizes(long, paths))
+    else:
+        ones = [np.ones((len(group), 2)) for group in (model.states, (), (), model.parameters)]
+        path = Trajectory(np.array([0.0, 1.0]), *ones[:4], free=np.ones(1), cost=np.zeros(2))
+        reference = Reference(path, np.ones(len(model.states) + 1))
+    stages = transcribe(without_explicit_algebraics(full_dynamics(model)), reference, steps=1)
+    if model.algebraics:
+        return replace(stages, limits=())
+    unsigned = (False,) * stages.n_moving
+    return replace(stages, limits=(), guards=Guards(column([]), 0), saturating=unsigned)
+
+
+def _compile(stages: StageProblem, folder: Path) -> Artifact:
+    logging.getLogger("codegen").info("Compiling the model for the fit")
+    own, _ = formulation_files(stages, "full", _METHOD, adaptive=True, first_order=True)
+    sizes = {"HAS_CORRECTOR": 0, "MOST_DIRECTIONS": MAX_UNKNOWNS + 1}
+    context = {
+        **{"p": _PREFIX, "P": _PREFIX.upper(), "project": _PROJECT, "folder": _FOLDER},
+        **{"model": stages.model, "statuses": STATUS_TEXT, "magic": magic(_PREFIX)},
+        **{"accuracy": 0.0, "sizes": tables.model_sizes(stages.model) | sizes},
+    }
+    own |= {
+        f: render(f"{_METHOD}/{f}", **context) for f in ("CMakeLists.txt", "solver.c", "problem.h")
+    }
+    own[f"include/{_PREFIX}.h"] = render(f"{_METHOD}/public.h", **context)
+    files = {f"{_FOLDER}/{path}": data for path, data in own.items()}
+    files |= plain_c("runtime") | plain_c(_METHOD) | project_files(_PROJECT, [_FOLDER], False)
+    return compile_artifact(folder, files, _PREFIX, "", find_compiler())
