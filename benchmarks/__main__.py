@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import acados_share, closed_loop, robustness, scaling, speed, states
+from benchmarks import (
+    acados_share,
+    closed_loop,
+    estimation,
+    fitting,
+    robustness,
+    scaling,
+    speed,
+    states,
+    suite,
+)
 from codegen.support.errors import CodegenError, unknown_name
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -20,6 +30,8 @@ def everything(context: typer.Context) -> None:
     if context.invoked_subcommand is None:
         run_speed()
         run_control()
+        run_estimator()
+        run_fit()
         run_robustness()
         run_acados()
         run_scaling()
@@ -44,6 +56,18 @@ def run_control(problems: Problems = None) -> None:
     closed_loop.run(_chosen(problems, closed_loop.PROBLEMS))
 
 
+@app.command("estimator")
+def run_estimator() -> None:
+    """The estimator's real-time step against the same estimator in acados SQP_RTI."""
+    estimation.run()
+
+
+@app.command("fit")
+def run_fit() -> None:
+    """Fits against SciPy's least_squares on CVODES, and the coverage of their intervals."""
+    fitting.run()
+
+
 @app.command("robustness")
 def run_robustness(
     problems: Problems = None,
@@ -62,7 +86,7 @@ def run_acados(
     cases: Annotated[int, typer.Option(min=1, help="For each problem.")] = robustness.CASES,
 ) -> None:
     """The share of the robustness cases that acados solves by itself."""
-    acados_share.run(_chosen(problems, robustness.PROBLEMS), cases)
+    acados_share.run(_chosen(problems or list(suite.SUITE), robustness.PROBLEMS), cases)
 
 
 @app.command("scaling")

@@ -38,7 +38,7 @@ def count(name: str, cases: int) -> Counter[str]:
     model, counts = problem.freeze(), Counter({CASES: cases})
     with warnings.catch_warnings(action="ignore", category=codegen.CheckWarning):
         solver = codegen.build(problem, backend="acados")
-    counts[STOCK] = converges_as_generated(solver.artifact.module)
+    counts[STOCK] = int(converges_as_generated(solver.artifact.module))
     for seed in range(cases):
         arguments = draw(name, model, seed)
         try:

@@ -70,7 +70,7 @@ def enzyme() -> Kinetics:
 
 def pollu() -> Kinetics:
     """The bundled mechanism, with four of its slow constants as parameters."""
-    truth = {"k1": 0.35, "k4": 8.6e-4, "k7": 1.3e-4, "k23": 0.0474}
+    truth = {"k1": 0.35, "k4": 8.6e-4, "k11": 0.022, "k23": 0.0474}
     source = Path(problems.__path__[0], "pollu.py").read_text()
     calls = list(re.finditer(r'(air\.reaction\(".*", )(.*)\)', source))
     for name, value in truth.items():

@@ -3,49 +3,11 @@
  * A second controller with sound sensors watches the same plant. A few steps after each fault, the
  * first must agree with its converged solution again. */
 
-#define _XOPEN_SOURCE 600 /* For getrusage. */
-#include <float.h>
-#include <stdint.h>
-#include <sys/resource.h>
-
+#include "faulty_plant.h"
 #include "testing.h"
 
-#define PERIOD 0.125
-#define EPS 1e-6
-#define LOWEST 0.0
-#define HIGHEST 10.0
-#define SUBSTEPS 16
 #define STEPS_TO_RECOVER 5
 #define AGREEMENT 1e-2
-
-typedef struct {
-    double s, c;
-} plant;
-
-static double uniform(uint64_t *seed)
-{
-    *seed = *seed * 6364136223846793005u + 1442695040888963407u;
-    return (double)(*seed >> 11) / 9007199254740992.0;
-}
-
-/* The full stiff model. Each equation is linear in its own state, and stepped implicitly in it. */
-static void advance(plant *x, double u)
-{
-    const double h = PERIOD / SUBSTEPS;
-    for (int i = 0; i < SUBSTEPS; i++) {
-        x->s = (x->s + h * (0.5 * x->c + u)) / (1 + h * (1 - x->c));
-        x->c = (EPS * x->c + h * x->s) / (EPS + h * (x->s + 1));
-    }
-}
-
-static double faulty(uint64_t *seed, double value)
-{
-    const double known[] = {NAN, HUGE_VAL, -HUGE_VAL, DBL_MAX, -DBL_MAX, DBL_MIN / 8, 0, -1, -value};
-    const int count = (int)(sizeof known / sizeof *known), choice = (int)(uniform(seed) * 2 * count);
-    if (choice < count) return known[choice];
-    const double decades = choice % 2 ? 6 * uniform(seed) - 3 : 300 * uniform(seed);
-    return (uniform(seed) < 0.5 ? -1 : 1) * pow(10, decades);
-}
 
 static void measure(A(solver) *solver, plant seen)
 {
@@ -59,13 +21,6 @@ static double next_control(const A(solver) *solver)
     EXPECT(A(get_next_controls)(solver, &u, 1) == A_(OK));
     EXPECT(u >= LOWEST && u <= HIGHEST);
     return u;
-}
-
-static long peak_memory(void)
-{
-    struct rusage usage;
-    EXPECT(getrusage(RUSAGE_SELF, &usage) == 0);
-    return usage.ru_maxrss;
 }
 
 int main(int argc, char **argv)
@@ -109,7 +64,7 @@ int main(int argc, char **argv)
         }
         EXPECT(A(shift)(solver) == A_(OK));
 
-        advance(&x, u);
+        advance(&x, u, 0);
         if (sound_for > STEPS_TO_RECOVER && uniform(&seed) < 0.02) x.s *= uniform(&seed); /* A draw-off. */
         if (step == steps / 2) settled_memory = peak_memory();
     }

@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 import codegen
+from codegen.estimation.estimate import Estimate
+from codegen.estimation.estimator import Estimator
+from codegen.estimation.fitting.fit import Fit
 from codegen.model.series import Series
 from codegen.runtime.artifact import Timing
 from codegen.runtime.replay import Replay
@@ -15,7 +18,7 @@ from codegen.runtime.solver import Check
 from codegen.studies.analyze import Analysis
 from codegen.studies.closed_loop import ClosedLoop, Latency
 
-RESULTS = (Analysis, Check, ClosedLoop, Latency, Replay, Series, Timing)
+RESULTS = (Analysis, Check, ClosedLoop, Estimate, Estimator, Fit, Latency, Replay, Series, Timing)
 INTERNAL = {"Solver.new_engine", "Latency.of"}  # Other modules call them; users do not.
 EXTRAS = {"from_cantera": "cantera", "from_sbml": "libsbml"}
 

@@ -33,6 +33,50 @@ class Sqp(Choices, Statement):
     cost_multiplier: bool = True  # Start the multiplier of the cost state at its known value.
 
 
+def configure(
+    library: ctypes.CDLL,
+    peer: ctypes.c_void_p,
+    setup: Sqp,
+    intervals: int,
+    tolerance: float,
+    method: str,
+) -> None:
+    """Sets the options that are not compiled in."""
+    library.peer_option(peer, b"qp_hpipm_mode", setup.mode.encode())  # It resets the others.
+    # The SQP's tolerances pass on to its QP.
+    prefix = "tol" if method == "SQP" else "qp_tol"
+    reals = {f"{prefix}_{part}": tolerance for part in ("stat", "eq", "ineq", "comp")}
+    for name, real in (reals | {"qp_mu0": setup.barrier}).items():
+        library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_double(real)))
+    options = {
+        "qp_iter_max": 50,
+        "qp_cond_ric_alg": setup.square_root,
+        "qp_warm_start": setup.warm_qp,
+    }
+    if not setup.dense:
+        options["qp_ric_alg"] = setup.square_root
+        options["qp_cond_N"] = max(1, intervals // setup.block)
+    if method == "SQP":
+        options["max_iter"] = _MOST_ITERATIONS
+    for name, number in options.items():
+        library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_int(number)))
+    integrator: dict[bytes, ctypes.c_int | ctypes.c_bool] = {
+        b"dynamics_num_stages": ctypes.c_int(_REDUCED_STAGES if setup.reduced else setup.stages)
+    }
+    if setup.implicit:
+        integrator |= {
+            b"dynamics_newton_iter": ctypes.c_int(setup.newton),
+            b"dynamics_jac_reuse": ctypes.c_bool(setup.reuse_jacobian),
+            # Nothing outside the integrator reads the algebraic variables.
+            b"dynamics_output_z": ctypes.c_bool(False),
+            b"dynamics_sens_algebraic": ctypes.c_bool(False),
+        }
+    for k, steps in enumerate(setup.step_counts(intervals)):
+        for key, item in (integrator | {b"dynamics_num_steps": ctypes.c_int(steps)}).items():
+            library.peer_stage_option(peer, k, key, ctypes.byref(item))
+    library.peer_apply_options(peer)
+
+
 class Acados:
     def __init__(
         self,
@@ -49,7 +93,11 @@ class Acados:
         before = native.heap_bytes()
         self._peer = ctypes.c_void_p(self._library.peer_create())
         weakref.finalize(self, self._library.peer_destroy, self._peer)
-        self._configure(tolerance, method)
+        configure(self._library, self._peer, setup, scaled.model.intervals, tolerance, method)
+        for key, limits in zip((b"lh", b"uh"), self._ocp.path_limits(first=True), strict=True):
+            if len(limits):
+                self._library.peer_constrain(self._peer, 0, key, native.doubles(limits))
+
         self._memory = native.heap_bytes() - before
 
     def solve(self) -> Outcome:
@@ -90,46 +138,6 @@ class Acados:
         seconds = ctypes.c_double()
         self._library.peer_prepare(self._peer, shift, ctypes.byref(seconds))
         return seconds.value
-
-    def _configure(self, tolerance: float, method: str) -> None:
-        setup, library, peer = self._setup, self._library, self._peer
-        library.peer_option(peer, b"qp_hpipm_mode", setup.mode.encode())  # It resets the others.
-        # The SQP's tolerances pass on to its QP.
-        prefix = "tol" if method == "SQP" else "qp_tol"
-        reals = {f"{prefix}_{part}": tolerance for part in ("stat", "eq", "ineq", "comp")}
-        for name, real in (reals | {"qp_mu0": setup.barrier}).items():
-            library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_double(real)))
-        options = {
-            "qp_iter_max": 50,
-            "qp_cond_ric_alg": setup.square_root,
-            "qp_warm_start": setup.warm_qp,
-        }
-        intervals = self._scaled.model.intervals
-        if not setup.dense:
-            options["qp_ric_alg"] = setup.square_root
-            options["qp_cond_N"] = max(1, intervals // setup.block)
-        if method == "SQP":
-            options["max_iter"] = _MOST_ITERATIONS
-        for name, number in options.items():
-            library.peer_option(peer, name.encode(), ctypes.byref(ctypes.c_int(number)))
-        integrator: dict[bytes, ctypes.c_int | ctypes.c_bool] = {
-            b"dynamics_num_stages": ctypes.c_int(_REDUCED_STAGES if setup.reduced else setup.stages)
-        }
-        if setup.implicit:
-            integrator |= {
-                b"dynamics_newton_iter": ctypes.c_int(setup.newton),
-                b"dynamics_jac_reuse": ctypes.c_bool(setup.reuse_jacobian),
-                # Nothing outside the integrator reads the algebraic variables.
-                b"dynamics_output_z": ctypes.c_bool(False),
-                b"dynamics_sens_algebraic": ctypes.c_bool(False),
-            }
-        for k, steps in enumerate(setup.step_counts(intervals)):
-            for key, item in (integrator | {b"dynamics_num_steps": ctypes.c_int(steps)}).items():
-                library.peer_stage_option(peer, k, key, ctypes.byref(item))
-        library.peer_apply_options(peer)
-        for key, limits in zip((b"lh", b"uh"), self._ocp.path_limits(first=True), strict=True):
-            if len(limits):
-                library.peer_constrain(peer, 0, key, native.doubles(limits))
 
 
 class Controller:

@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import importlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
@@ -74,7 +75,6 @@ class Ocp:
         return _finite([*mixed.lower, *alone.lower - slack], [*mixed.upper, *alone.upper + slack])
 
     def compile(self, method: Literal["SQP", "SQP_RTI"]) -> ctypes.CDLL:
-        driver, home = native.DRIVERS / "acados_driver.c", native.acados_home()
         scaled = self._scaled
         numbers = [scaled.times, scaled.initial, scaled.stiffness]
         numbers += [*scaled.state_bounds, *scaled.control_bounds]
@@ -84,40 +84,20 @@ class Ocp:
         choices = [getattr(self._statement, item.name) for item in fields(Statement)]
         described = ([array.tolist() for array in numbers], choices, method, self._serialised())
 
-        def write(folder: Path) -> list[str | Path]:
-            self._generate(method, folder)
-            sources = [folder / "acados_solver_peer.c", *folder.glob("peer_*/*.c"), driver]
-            headers = [home / "include" / part for part in ("", "blasfeo/include", "hpipm/include")]
-            link = [f"-L{home / 'lib'}", f"-Wl,-rpath,{home / 'lib'}"]
-            link += [f"-lcodegen_{name}" for name in ("acados", "hpipm", "blasfeo")]
-            return [*sources, *(f"-I{path}" for path in headers), *link]
+        def describe(ocp: Any) -> None:
+            self._describe_dynamics(ocp, method)
+            self._describe_cost(ocp)
+            self._describe_constraints(ocp)
 
-        key = repr(described) + driver.read_text() + Path(__file__).read_text()
-        library = ctypes.CDLL(str(native.library(key, write)))
-        library.peer_create.restype = ctypes.c_void_p
-        return library
+        return compile_peer(
+            repr(described) + Path(__file__).read_text(), describe, "acados_driver.c"
+        )
 
     def _serialised(self) -> str:
         groups = (self._scaled.mixed, self._scaled.state_only, self._scaled.end)
         outputs = [self._rates, self._residual, self._final]
         outputs += [rows.function(*self._point) for rows in groups]
         return ca.Function("ocp", [self._x, self._algebraics, self._u], outputs).serialize()
-
-    def _generate(self, method: str, folder: Path) -> None:
-        home = native.acados_home()
-        template = importlib.import_module("_codegen_acados.acados_template")
-        environment = {
-            "ACADOS_SOURCE_DIR": str(home),
-            "ACADOS_PYTHON_INTERFACE_PATH": str(home / "acados_template"),
-            "TERA_PATH": str(home / "bin" / "t_renderer"),
-        }
-        with patch.dict(os.environ, environment), contextlib.chdir(folder), native.silenced():
-            ocp = template.AcadosOcp()
-            ocp.code_export_directory = str(folder)
-            self._describe_dynamics(ocp, method)
-            self._describe_cost(ocp)
-            self._describe_constraints(ocp)
-            template.AcadosOcpSolver.generate(ocp, json_file=str(folder / "peer.json"))
 
     def _describe_dynamics(self, ocp: Any, method: str) -> None:
         model, options, times = ocp.model, ocp.solver_options, self._scaled.times
@@ -170,6 +150,38 @@ class Ocp:
             limits.lh_e, limits.uh_e = _finite(
                 [*alone.lower, *end.lower], [*alone.upper, *end.upper]
             )
+
+
+def compile_peer(key: str, describe: Callable[[Any], None], driver: str) -> ctypes.CDLL:
+    """The solver for the AcadosOcp that `describe` fills in, with a driver from this folder."""
+    home = native.acados_home()
+
+    def write(folder: Path) -> list[str | Path]:
+        template = importlib.import_module("_codegen_acados.acados_template")
+        environment = {
+            "ACADOS_SOURCE_DIR": str(home),
+            "ACADOS_PYTHON_INTERFACE_PATH": str(home / "acados_template"),
+            "TERA_PATH": str(home / "bin" / "t_renderer"),
+        }
+        with patch.dict(os.environ, environment), contextlib.chdir(folder), native.silenced():
+            ocp = template.AcadosOcp()
+            ocp.code_export_directory = str(folder)
+            describe(ocp)
+            template.AcadosOcpSolver.generate(ocp, json_file=str(folder / "peer.json"))
+        sources = [
+            folder / "acados_solver_peer.c",
+            *folder.glob("peer_*/*.c"),
+            native.DRIVERS / driver,
+        ]
+        headers = [home / "include" / part for part in ("", "blasfeo/include", "hpipm/include")]
+        link = [f"-L{home / 'lib'}", f"-Wl,-rpath,{home / 'lib'}"]
+        link += [f"-lcodegen_{name}" for name in ("acados", "hpipm", "blasfeo")]
+        return [*sources, *(f"-I{path}" for path in headers), *link]
+
+    drivers = "".join(path.read_text() for path in sorted(native.DRIVERS.glob("acados*.c")))
+    library = ctypes.CDLL(str(native.library(key + drivers, write)))
+    library.peer_create.restype = ctypes.c_void_p
+    return library
 
 
 def _finite(lower: Any, upper: Any) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import io
 import sys
 import uuid
 import zipfile
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -25,6 +26,17 @@ _PLATFORM, _SUFFIX = ("darwin64", "dylib") if sys.platform == "darwin" else ("li
 _PROGRAMS = ("CMakeLists.txt", "README.md", "example.c", "control_loop.c", "bench.c")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Observing:
+    """An estimator in front of the controller."""
+
+    folder: str
+    prefix: str
+    sources: Files
+    inputs: dict[str, float]  # The measurements, as the start would give them.
+    estimates: dict[str, int]  # The states and then the parameters, with their places in it.
+
+
 def check_fit_for_fmu(model: Model) -> None:
     if model.free:
         raise InputError(
@@ -33,23 +45,29 @@ def check_fit_for_fmu(model: Model) -> None:
         )
 
 
-def make_fmu(model: Model, solver: Solver, portable: bool) -> bytes:
+def make_fmu(
+    model: Model, solver: Solver, portable: bool, observing: Observing | None = None
+) -> bytes:
     """For a solver on the embedded back end, whose sources need no library."""
     known, folder = solver.interface, f"{solver.formulation}_{solver.backend}"
-    own = solver.artifact.sources
+    own = solver.artifact.sources | (observing.sources if observing else {})
     sources = {path: data for path, data in own.items() if Path(path).name not in _PROGRAMS}
     guid = f"{{{uuid.UUID(bytes=_digest(sources)[:16])}}}"
     starts = model.initial_state(model.parameter_table()[:, 0], np.empty(0)).tolist()
-    inputs = dict(zip(known.states, starts, strict=True))
+    inputs = observing.inputs if observing else dict(zip(known.states, starts, strict=True))
+    estimates = observing.estimates if observing else {}
+    tunable = [i for i, name in enumerate(known.parameters) if name not in estimates]
     profiles = [item.values.tolist() for item in model.parameters]
     identifier, compiled = (
         f"{project_name(model.name)}_controller",
-        ["unit.c", f"{folder}/solver.c"],
+        ["unit.c", f"{folder}/solver.c", *([f"{observing.folder}/solver.c"] if observing else [])],
     )
     context = {
         **{"known": known, "folder": folder, "prefix": solver.artifact.prefix, "guid": guid},
         **{"inputs": inputs, "profiles": profiles, "portable": portable},
         **{"identifier": identifier, "compiled": compiled},
+        **{"observing": observing, "estimates": estimates, "tunable": tunable},
+        "estimated": [known.parameters.index(name) for name in list(estimates)[len(starts) :]],
         "profile_starts": np.cumsum([0, *map(len, profiles)]),
     }
     sources |= plain_c("fmu")
@@ -59,7 +77,9 @@ def make_fmu(model: Model, solver: Solver, portable: bool) -> bytes:
         compile_project(staging / "source", staging / "build", find_compiler())
         binary = (staging / "build" / f"{identifier}.so").read_bytes()
     files = {
-        "modelDescription.xml": _description(model, inputs, guid, identifier, compiled),
+        "modelDescription.xml": _description(
+            model, inputs, list(estimates), guid, identifier, compiled
+        ),
         f"binaries/{_PLATFORM}/{identifier}.{_SUFFIX}": binary,
     }
     return _zipped(files | {f"sources/{path}": data for path, data in sources.items()})
@@ -77,7 +97,12 @@ def is_our_fmu(path: Path) -> bool:
 
 
 def _description(
-    model: Model, inputs: dict[str, float], guid: str, identifier: str, compiled: list[str]
+    model: Model,
+    inputs: dict[str, float],
+    estimates: list[str],
+    guid: str,
+    identifier: str,
+    compiled: list[str],
 ) -> bytes:
     add, period = ElementTree.SubElement, float(model.grid[1] * model.horizon)
     root = ElementTree.Element(
@@ -106,20 +131,28 @@ def _description(
         reference = {"name": name, "valueReference": str(len(variables))}
         return add(variables, "ScalarVariable", reference | kinds | more)
 
+    tunable = [item for item in model.parameters if item.name not in estimates]
+    taken = {*names(tunable), *names(model.controls)}
+
+    def unused(name: str) -> str:
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        return name
+
     for name, start in inputs.items():
-        add(declare(name, "input", "continuous"), "Real", start=repr(start))
-    for item in model.parameters:
+        add(declare(unused(name), "input", "continuous"), "Real", start=repr(start))
+    for item in tunable:
         add(declare(item.name, "parameter", "tunable"), "Real", start=repr(float(item.values[0])))
     first_output = len(variables) + 1
     for control in model.controls:
         sides = {"min": control.lower, "max": control.upper}
         finite = {side: repr(float(value)) for side, value in sides.items() if np.isfinite(value)}
         add(declare(control.name, "output", "discrete"), "Real", finite)
-    status = "status"
-    while status in (*inputs, *names(model.parameters), *names(model.controls)):
-        status += "_"
+    for name in estimates:
+        add(declare(unused(f"{name}_estimate"), "output", "discrete"), "Real")
     meanings = "; ".join(f"{code.value}: {text}" for code, text in STATUS_TEXT.items())
-    add(declare(status, "output", "discrete", description=meanings), "Integer")
+    add(declare(unused("status"), "output", "discrete", description=meanings), "Integer")
 
     structure = add(root, "ModelStructure")
     # Outputs change only in a step, so a master finds no algebraic loop through the controller.

@@ -14,6 +14,7 @@ from codegen.cli import (
     build,
     compare,
     control,
+    fit,
     listing,
     paper,
     simulate,
@@ -38,6 +39,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": simulate.command,
     "analyze": analyze.command,
     "control": control.command,
+    "fit": fit.command,
     "sweep": sweep.command,
 }
 

@@ -14,12 +14,16 @@ from codegen.builder.export import export
 from codegen.builder.fmu import check_fit_for_fmu, is_our_fmu, make_fmu
 from codegen.builder.options import Options
 from codegen.cli import options as opt
+from codegen.cli.estimators import EstimatorOptions, checked_estimator, estimator_facts
 from codegen.cli.files import replace_file, vetted
 from codegen.cli.loading import load_problem
 from codegen.cli.parallel import make_solvers
 from codegen.cli.settings import parse_settings
 from codegen.cli.solvers import CheckFailedError, error_facts, one_solver, time_solver
 from codegen.cli.terminal import duration, number, print_json, print_table
+from codegen.estimation.build import project_part
+from codegen.estimation.estimator import Estimator
+from codegen.estimation.fmu import fmu_part
 from codegen.model.model import Model
 from codegen.model.validation import check_solvable
 from codegen.runtime.artifact import Timing
@@ -52,6 +56,7 @@ class Built:
 def command(
     problem: opt.ProblemName,
     chosen: opt.SolverOptions,
+    watching: EstimatorOptions,
     out: opt.Out = None,
     fmu: Fmu = None,
     json: opt.Json = False,
@@ -67,6 +72,7 @@ def command(
     model = load_problem(problem).freeze(chosen.intervals)
     model = parse_settings(model, chosen.changes).as_defaults(model)
     check_solvable(model)
+    tuning = watching.tuning(model, chosen)
     folder = (out or Path("generated", project_name(model.name))).expanduser()
     output.check_writable(folder)
     if fmu:
@@ -90,17 +96,21 @@ def command(
     passed = [one for one in built if one.check.passed]
     missed = [one.name for one in built if one.solver.formulation == asked and one not in passed]
     succeeded = bool(passed) and not missed
+    estimator = checked_estimator(model, tuning) if tuning and succeeded else None
     if succeeded:
-        export(model, [one.solver for one in passed], options, folder)
-    unit = _write_fmu(fmu, model, chosen) if fmu and succeeded else None
+        partner = None if model.free else passed[0].solver
+        further = project_part(estimator, partner) if estimator else None
+        export(model, [one.solver for one in passed], options, folder, further)
+    unit = _write_fmu(fmu, model, chosen, estimator) if fmu and succeeded else None
 
-    report = {
+    report: dict[str, Any] = {
         "problem": model.name,
         "folder": str(folder) if succeeded else None,
         "fastest": min(passed, key=lambda one: one.timing.median).name if passed else None,
         "solvers": [_entry(one) for one in built],
         "notes": notes,
     } | ({"fmu": unit} if fmu else {})
+    report |= {"estimator": estimator_facts(estimator)} if estimator else {}
     (print_json if json else _print)(report)
     if not succeeded:
         cause = f"{' and '.join(missed)} failed the" if passed else "No solver passed its"
@@ -117,12 +127,16 @@ def _vetted_fmu(path: Path, model: Model, chosen: opt.SolverOptions) -> Path:
     return vetted(path, is_our_fmu)
 
 
-def _write_fmu(path: Path, model: Model, chosen: opt.SolverOptions) -> str:
+def _write_fmu(
+    path: Path, model: Model, chosen: opt.SolverOptions, estimator: Estimator | None
+) -> str:
     solver = one_solver(model, chosen)
     if not (solver.check and solver.check.passed):
         raise CheckFailedError(f"{solver} failed its check, so {path} was not written.")
     log.info("Compiling the FMU")
-    data = make_fmu(model, solver, chosen.portable)
+    data = make_fmu(
+        model, solver, chosen.portable, fmu_part(estimator, solver) if estimator else None
+    )
     replace_file(vetted(path, is_our_fmu), data)
     return str(path)
 
@@ -203,6 +217,8 @@ def _print(report: dict[str, Any]) -> None:
     lines += report["notes"]
     if report["fastest"]:
         lines.append(f"Fastest solver that passed its check: {report['fastest']}")
+    if "estimator" in report:
+        lines.append("Estimator: {formulation}, window of {window}".format(**report["estimator"]))
     if report["folder"]:
         which = " of those that passed" if any(entry["faults"] for entry in entries) else ""
         lines.append(f"CMake project{which}: {report['folder']}")

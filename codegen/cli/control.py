@@ -9,13 +9,21 @@ import numpy as np
 from typer import Option
 
 from codegen.cli import options as opt
+from codegen.cli.estimators import (
+    EstimatorOptions,
+    checked_estimator,
+    estimator_facts,
+    estimator_title,
+)
 from codegen.cli.files import write_plot, write_series
 from codegen.cli.loading import load_problem
-from codegen.cli.settings import parse_settings
+from codegen.cli.settings import Settings, parse_settings
 from codegen.cli.solvers import CheckFailedError, one_solver, solver_facts, solver_title
 from codegen.cli.terminal import duration, number, print_facts, print_json, print_table
 from codegen.cli.violations import violation_facts
-from codegen.model.model import Model, names
+from codegen.estimation.estimator import Estimator
+from codegen.model.model import names
+from codegen.model.series import Series
 from codegen.plots.closed_loop import plot_closed_loop
 from codegen.studies.closed_loop import MAX_STEPS, ClosedLoop, closed_loop
 from codegen.support.errors import InputError, unknown_name
@@ -31,8 +39,9 @@ RealTime = Annotated[
 Noise = Annotated[
     list[str] | None,
     Option(
-        metavar="[STATE=]SIZE",
-        help="The standard deviation of a state's measurement; repeatable. Without a name, a "
+        metavar="[NAME=]SIZE",
+        help="The standard deviation of a state's or, with --estimate, a measurement's reading; "
+        "repeatable. Without a name, a "
         "fraction of every value.",
     ),
 ]
@@ -60,6 +69,7 @@ def command(
     max_iterations: MaxIterations = None,
     time_limit: TimeLimit = None,
     chosen: opt.SolverOptions,
+    watching: EstimatorOptions,
     plot: opt.Plot = None,
     csv: opt.Csv = None,
     json: opt.Json = False,
@@ -70,8 +80,15 @@ def command(
     model, real = loaded.freeze(chosen.intervals), controlled.freeze()
     shared = parse_settings(model, chosen.changes, receding=True)
     hidden = parse_settings(real, plant_set, receding=True)
-    spread = _noise(model, noise or [])
+    tuning = watching.tuning(model, chosen)
+    sensed = (
+        (names(model.measurements), "measurement") if tuning else (names(model.states), "state")
+    )
+    spread = _noise(*sensed, noise or [])
     solver = one_solver(model, chosen)
+    # The estimator is told of a start that --set gives, and not of one that --plant-set does.
+    believed = Settings(initial=shared.initial).as_defaults(model) if tuning else model
+    estimator = checked_estimator(believed, tuning) if tuning else None
     logging.getLogger("codegen").info("Running the loop")
     loop = closed_loop(
         controlled,
@@ -85,23 +102,50 @@ def command(
         seed=seed,
         max_iterations=max_iterations,
         time_limit=time_limit,
+        estimator=estimator,
     )
 
     title = solver_title(solver) + ", real-time iteration" * real_time
     if json:
         settings = {"real_time": real_time, "accuracy": solver.interface.accuracy}
-        print_json(solver_facts(solver) | settings | _results(loop))
+        estimates = {
+            "measured": loop.measured,
+            "estimated": loop.estimated,
+            "deviations": loop.deviations,
+        }
+        watched = {"estimator": estimator_facts(estimator)} | estimates if estimator else {}
+        print_json(solver_facts(solver) | settings | _results(loop) | watched)
     else:
-        print_facts({"problem": model.name, "solver": title} | _facts(loop))
+        facts = {"problem": model.name, "solver": title}
+        print_facts(facts | (_estimates(estimator, loop) if estimator else {}) | _facts(loop))
         print()
         rows = [[part, *map(duration, row.values())] for part, row in _latencies(loop).items()]
         print_table(["latency", *_FIGURES], rows)
     if csv:
-        write_series(csv, loop)
+        write_series(csv, _with_estimates(loop))
     if plot:
         write_plot(plot, plot_closed_loop(f"{real.name} in closed loop: {title}", real, loop))
     if loop.failures:
         raise CheckFailedError(_failure(loop))
+
+
+def _estimates(estimator: Estimator, loop: ClosedLoop) -> dict[str, str]:
+    last = {name: row[-1] for name, row in loop.estimated.items()}
+    return {"estimator": estimator_title(estimator)} | {
+        f"last estimate of {name}": f"{last[name]:.6g} +- {loop.deviations[name][-1]:.2g}"
+        for name in estimator.description.estimated
+    }
+
+
+def _with_estimates(loop: ClosedLoop) -> Series:
+    """The last time has no sample."""
+    groups = {"measured": loop.measured, "estimated": loop.estimated} if loop.estimated else {}
+    further = {
+        f"{name} ({kind})": np.append(row, np.nan)
+        for kind, rows in groups.items()
+        for name, row in rows.items()
+    }
+    return Series(loop.t, loop.columns | further)
 
 
 def _failure(loop: ClosedLoop) -> str:
@@ -122,12 +166,12 @@ def _failure(loop: ClosedLoop) -> str:
     )
 
 
-def _noise(model: Model, texts: list[str]) -> float | dict[str, float]:
+def _noise(known: list[str], kind: str, texts: list[str]) -> float | dict[str, float]:
     sizes = {}
     for text in texts:
         name, _, size = text.rpartition("=")
-        if name and name not in names(model.states):
-            raise unknown_name(name, names(model.states), "state")
+        if name and name not in known:
+            raise unknown_name(name, known, kind)
         try:
             sizes[name] = float(size)
         except ValueError:

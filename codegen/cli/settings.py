@@ -10,6 +10,7 @@ import casadi as ca
 from codegen.model import values
 from codegen.model.model import Model, names
 from codegen.model.profiles import Profile, is_file, read_profile, read_profiles
+from codegen.model.records import CLOCKS
 from codegen.support.errors import InputError, unknown_name
 
 
@@ -57,7 +58,15 @@ def parse_settings(
     if simulating:
         homes |= chosen
     for text in texts or []:
-        for name, profile in (found := _profiles(text, names(model.parameters))).items():
+        for name, profile in (found := _profiles(text, model)).items():
+            if name in names(model.states):
+                if len(profile.values) > 1:
+                    raise InputError(
+                        f"{text} has {len(profile.values)} rows, but the state {name!r} takes one "
+                        "initial value; drop that column."
+                    )
+                settings.initial[name] = float(profile.values[0])
+                continue
             what, nodes = f"The profile of {name!r}", model.intervals + 1
             settings.parameters[name] = (
                 profile if receding else values.profile(profile.at_nodes(model.times), nodes, what)
@@ -73,19 +82,46 @@ def parse_settings(
     return settings
 
 
-def _profiles(text: str, parameters: list[str]) -> dict[str, Profile]:
+def _profiles(text: str, model: Model) -> dict[str, Profile]:
     """Those of --set FILE.csv, or the one of --set NAME=FILE.csv."""
     if not is_file(text):
         return {}
+    parameters = names(model.parameters)
     if "=" not in text or os.path.exists(text):
-        return read_profiles(text, parameters)
+        # A state named t would otherwise be taken for what has always been the clock.
+        return read_profiles(
+            text, [*parameters, *(n for n in names(model.states) if n not in CLOCKS)]
+        )
     name, path = _split(text, parameters)
     if name not in parameters:
         raise unknown_name(name, parameters, "parameter")
     return {name: read_profile(path, name, parameters)}
 
 
-def _split(text: str, known: list[str]) -> tuple[str, str]:
+def named_numbers(option: str, texts: list[str] | None, known: list[str]) -> dict[str, float]:
+    pairs = (_split(text, known, option) for text in texts or [])
+    return {name: _number(name, given, option) for name, given in pairs}
+
+
+def named_ranges(
+    option: str, texts: list[str] | None, known: list[str]
+) -> dict[str, tuple[float | None, float | None]]:
+    """NAME=LOWER:UPPER, of which either side may be empty; or NAME alone."""
+    ranges = {}
+    for text in texts or []:
+        name, given = (
+            (text, ":") if text in known or "=" not in text else _split(text, known, option)
+        )
+        if given.count(":") != 1:
+            raise InputError(f"{option} takes NAME=LOWER:UPPER, as in k=0:1 or k=0:, not {text!r}.")
+        lower, upper = (
+            _number(name, side, option) if side.strip() else None for side in given.split(":")
+        )
+        ranges[name] = lower, upper
+    return ranges
+
+
+def _split(text: str, known: list[str], option: str = "--set") -> tuple[str, str]:
     """A name may itself hold an equals sign, as in CH2=CH2."""
     fitting = [name for name in known if text.startswith(f"{name}=")]
     if fitting:
@@ -93,17 +129,17 @@ def _split(text: str, known: list[str]) -> tuple[str, str]:
         return name, text[len(name) + 1 :].strip()
     name, sign, given = text.rpartition("=")
     if not sign:
-        raise InputError(f"--set takes NAME=VALUE, as in --set eps=1e-4, not {text!r}.")
+        raise InputError(f"{option} takes NAME=VALUE, as in {option} eps=1e-4, not {text!r}.")
     return name.strip(), given.strip()
 
 
-def _number(name: str, given: str) -> float:
+def _number(name: str, given: str, option: str = "--set") -> float:
     try:
         number = float(given)
     except ValueError:
         raise InputError(
-            f"--set {name} needs a number such as 0.5 or 1e-4, not {given!r}."
+            f"{option} {name} needs a number such as 0.5 or 1e-4, not {given!r}."
         ) from None
     if not math.isfinite(number):
-        raise InputError(f"--set {name}={given} is NaN or infinite; give a finite number.")
+        raise InputError(f"{option} {name}={given} is NaN or infinite; give a finite number.")
     return number

@@ -50,7 +50,7 @@ def try_estimator(window: Window, estimator: Estimator) -> Trial:
 def _trial_run(window: Window) -> Trajectory:
     """The samples under the reference's inputs, each with those that led to it."""
     model, path = window.model, window.reference.path
-    breaks = window.period * np.arange(model.intervals + _FULL_WINDOWS + 1)
+    breaks = window.period * np.arange(model.intervals + _FULL_WINDOWS + 1, dtype=np.float64)
     holders = np.searchsorted(path.times[::2], breaks[:-1] + window.period / 2) - 1
     inputs = (np.empty((0, len(holders))), path.parameters[:, 2 * holders], path.free)
     initial = model.initial_state(model.parameter_table()[:, 0], path.free)

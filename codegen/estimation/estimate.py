@@ -40,7 +40,7 @@ class Estimate(Mapping[str, float]):
 
     @property
     def success(self) -> bool:
-        """If not, the values are inaccurate, or are still those of the last sample that succeeded."""
+        """If not, the values are inaccurate, or those of the last sample that succeeded."""
         return self.status in _USABLE
 
     def __getitem__(self, name: str) -> float:

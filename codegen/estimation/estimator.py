@@ -206,7 +206,7 @@ class Estimator:
         flags = (INT * len(known.measurements))()
         self._call("get_rejected", ctypes.addressof(flags), len(flags))
         found, deviation = (dict(zip(known.variables, row, strict=True)) for row in table.tolist())
-        plain = fields_of(info) | {
+        plain: dict[str, Any] = fields_of(info) | {
             "status": Status(info.status).name.lower(),
             "rejected": [
                 name for name, flag in zip(known.measurements, flags, strict=True) if flag

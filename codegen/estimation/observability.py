@@ -27,7 +27,10 @@ def unobservable(window: Window) -> list[str]:
     unknown = np.flatnonzero((window.uncertainty + window.drift)[kept] > 0)
     if not len(unknown):
         return []
-    changes, rows, after_one = np.eye(len(kept))[:, unknown], [], None
+    start = np.eye(len(kept))
+    response = window.start_function(model.parameter_table()[:, 0], window.reference.path.free)[1]
+    start[:n, n:] = np.array(response).reshape(n, -1) * sizes[kept[n:]] / sizes[:n, None]
+    changes, rows, after_one = start[:, unknown], [], None
     for rate, sensor, length in zip(rates, sensors, times[1::2] - times[::2], strict=True):
         with np.errstate(all="ignore"):
             changes = expm(np.pad(rate * length, ((0, len(kept) - n), (0, 0)))) @ changes

@@ -15,8 +15,7 @@ from codegen.backends.exchange import STATUS_TEXT
 from codegen.estimation.estimator import Description
 from codegen.estimation.tuning import constants, start_of
 from codegen.estimation.window import Window
-from codegen.model.model import Parameter, names, symbols
-from codegen.numerics.arrays import column
+from codegen.model.model import Parameter, names
 from codegen.runtime.solver import Solver
 from codegen.support.resources import Files
 from codegen.transcription.stages import StageProblem
@@ -36,18 +35,15 @@ def estimator_files(
     parts = [formulation_files(first, known.formulation, _METHOD, first is full, first_order=True)]
     if first is not full:
         parts.append(corrector_files(full, first, _METHOD, first_order=True))
-    initial, free = column(state.initial for state in original.states), symbols(model.free)
-    start = kernel(
-        "default_start",
-        {"inputs": symbols(model.parameters), "estimated": free},
-        {"initial": initial, "response": ca.vec(ca.densify(ca.jacobian(initial, free)))},
-    )
+    arguments = dict(zip(("inputs", "estimated"), model.arguments[3:5], strict=True))
+    initial, response = window.start_function(*arguments.values())
+    start = kernel("default_start", arguments, {"initial": initial, "response": ca.vec(response)})
     sizes = tables.model_sizes(model) | {"N_MEASUREMENTS": len(known.measurements)}
     own_sizes, inputs = [one for _, one in parts], names(model.parameters)
     defaults = {
         item.name: item.values.tolist() if isinstance(item, Parameter) else [start_of(item)]
         for item in (*original.controls, *constants(original))
-    }
+    } | {item.name: [item.previous] for item in original.controls if item.previous is not None}
     profiled = any(len(defaults[name]) > 1 for name in inputs)
     context = {
         **{"p": prefix, "P": prefix.upper(), "project": text.project_name(known.problem)},

@@ -9,7 +9,7 @@ from codegen.builder.reference import solve_reference
 from codegen.estimation.tuning import Tuning, constants, start_of
 from codegen.model.model import Model, Parameter, Variable, names
 from codegen.model.values import USUAL_ACCURACY
-from codegen.numerics.arrays import Array
+from codegen.numerics.arrays import Array, column
 from codegen.reduction.dynamics import Dynamics, full_dynamics, slow_dynamics
 from codegen.reduction.methods.table import parse_method
 from codegen.reduction.selection import choose_split
@@ -26,7 +26,7 @@ _STEP_SHARE = 0.03
 
 
 def driven(model: Model, free: tuple[Variable, ...]) -> Model:
-    """The dynamics alone. The `free` parameters are unknown, and all other inputs are parameters."""
+    """The dynamics alone. The `free` parameters are unknown; other inputs are parameters."""
     inputs = tuple(
         Parameter(name=item.name, symbol=item.symbol, values=np.array([start_of(item)]))
         for item in (*model.controls, *constants(model))
@@ -69,6 +69,16 @@ class Window:
     @property
     def period(self) -> float:
         return float(self.original.grid[1] * self.original.horizon)
+
+    @property
+    def start_function(self) -> ca.Function:
+        """From the inputs and the estimated parameters to the initial state, and to its derivative
+        in those parameters."""
+        initial = column(state.initial for state in self.original.states)
+        inputs, free = self.model.arguments[3:5]
+        return ca.Function(
+            "start", [inputs, free], [initial, ca.densify(ca.jacobian(initial, free))]
+        )
 
     def full(self) -> StageProblem:
         return self._transcribed(full_dynamics(self.model))

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -62,6 +63,7 @@ class Problem:
         self._running = ca.SX(0)
         self._final = ca.SX(0)
         self._constraints: list[Constraint] = []
+        self._frozen: tuple[list[Any], Model] | None = None
 
     @property
     def intervals(self) -> int:
@@ -512,6 +514,29 @@ class Problem:
             >>> problem.freeze(intervals=10).intervals
             10
         """
+        # A part that changes is replaced, so the same objects are the same model.
+        parts = [
+            one
+            for key, held in vars(self).items()
+            if key != "_frozen"
+            for one in (
+                held.values()
+                if isinstance(held, dict)
+                else held
+                if isinstance(held, list)
+                else [held]
+            )
+        ]
+        before = self._frozen[0] if self._frozen else []
+        if not (
+            self._frozen and len(before) == len(parts) and all(map(operator.is_, before, parts))
+        ):
+            self._frozen = parts, self._checked_model()
+        if intervals is None:
+            return self._frozen[1]
+        return self._frozen[1].regridded(values.count(intervals, "intervals", MAX_INTERVALS))
+
+    def _checked_model(self) -> Model:
         declared = list(self._declared.values())
         states = tuple(item for item in declared if isinstance(item, State))
         for state in states:
@@ -542,9 +567,7 @@ class Problem:
             measurements=tuple(self._measurements.values()),
         )
         validation.check(model)
-        if intervals is None:
-            return model
-        return model.regridded(values.count(intervals, "intervals", MAX_INTERVALS))
+        return model
 
     def _new_symbol(self, name: str) -> ca.SX:
         if values.text(name, "A name") in self:

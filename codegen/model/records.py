@@ -12,7 +12,7 @@ from codegen.numerics.arrays import Array
 from codegen.support.errors import InputError, unknown_name
 from codegen.support.tables import MAX_ROWS, read_table
 
-_CLOCKS = ("t", "time")
+CLOCKS = ("t", "time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ def read_record(
     source: Any, what: str, names: Collection[str], *, gaps: bool = True, others: bool = False
 ) -> Record:
     """The columns with those names. With `others`, a file may have any further ones."""
-    clocks = [name for name in _CLOCKS if name not in names]
+    clocks = [name for name in CLOCKS if name not in names]
     if isinstance(source, str | os.PathLike):
         kind = what.replace(" of ", " file of ") if " of " in what else f"{what} file"
         table = read_table(source, kind, [*names, *clocks], others=others, gaps=gaps)
@@ -48,20 +48,20 @@ def read_record(
             np.isinf(column) if gaps and name != clock else ~np.isfinite(column)
         ):
             found = "no value" if np.isnan(column[row]) else column[row]
-            raise error(row, f"there is {found} under {name!r}; give a finite number.")
+            raise error(int(row), f"there is {found} under {name!r}; give a finite number.")
     times = columns[clock] if clock else None
-    for row in np.flatnonzero(np.diff(times) <= 0) if times is not None else ():
-        remedy = (
-            "sort the rows" if times[row + 1] < times[row] else "merge repeated times into one row"
-        )
-        raise error(row + 1, f"the time is not later than the one before; {remedy}.")
+    if times is not None and not (np.diff(times) > 0).all():
+        later = 1 + int(np.argmax(np.diff(times) <= 0))
+        remedy = "merge the two rows" if times[later] == times[later - 1] else "sort the rows"
+        raise error(later, f"the time is not later than the one before; {remedy}.")
     return Record(label, times, {n: column for n, column in columns.items() if n in names}, error)
 
 
 def _columns(source: Any, label: str, known: list[str]) -> dict[str, Array]:
     if not callable(getattr(source, "keys", None)):
         raise InputError(
-            f"{label} must be a file, a dict of columns or a data frame, not a {type(source).__name__}."
+            f"{label} must be a file, a dict of columns or a data frame, "
+            f"not a {type(source).__name__}."
         )
     columns = {}
     for name in source.keys():  # noqa: SIM118 (not every data frame iterates over its names)
@@ -77,7 +77,7 @@ def _columns(source: Any, label: str, known: list[str]) -> dict[str, Array]:
     if len(lengths) != 1 or not 0 < max(lengths) <= MAX_ROWS:
         found = ", ".join(f"{name!r} has {len(column)}" for name, column in columns.items())
         raise InputError(
-            f"{label} needs columns of one length, from 1 to {MAX_ROWS:,}, but {found or 'has none'}. "
-            "Mark a gap with NaN."
+            f"{label} needs columns of one length, from 1 to {MAX_ROWS:,}, "
+            f"but {found or 'has none'}. Mark a gap with NaN."
         )
     return columns

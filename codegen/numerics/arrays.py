@@ -67,3 +67,11 @@ def pattern_of(sparsity: ca.Sparsity) -> np.ndarray:
     rows, columns = sparsity.get_triplet()
     pattern[rows, columns] = True
     return pattern
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """As `numpy.linalg.svd`, whose own checks take longer than a small matrix does."""
+    from scipy.linalg.lapack import dgesvd
+
+    left, strengths, right, _ = dgesvd(matrix, full_matrices=False)
+    return left, strengths, right

@@ -138,5 +138,5 @@ class NativeEngine:
         self._call("get_times", address + len(readings) * stride, nodes)
         self._call("get_initial_state", initial.ctypes.data, len(initial))
         self._call("get_info", ctypes.addressof(info))
-        plain = fields_of(info) | {"status": Status(info.status)}
+        plain: dict[str, Any] = fields_of(info) | {"status": Status(info.status)}
         return Result(table=table, initial=initial, trace=tuple(self._log), **plain)

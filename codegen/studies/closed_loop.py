@@ -1,13 +1,13 @@
 """Receding-horizon control of the full, stiff model."""
 
-import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from codegen.backends.exchange import USABLE
+from codegen.backends.exchange import USABLE, Status
+from codegen.estimation.estimate import Estimate
+from codegen.estimation.estimator import Estimator
 from codegen.model import values
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model, names
@@ -15,17 +15,16 @@ from codegen.model.problem import Problem
 from codegen.model.profiles import Profile, as_profile, with_files_read
 from codegen.model.series import Series
 from codegen.numerics.arrays import Array
-from codegen.runtime.controller import Controller
+from codegen.runtime.controller import Controller, Step
 from codegen.runtime.interface import Interface, Parameters, indexed
 from codegen.runtime.replay import Violation
 from codegen.runtime.solver import Solver
 from codegen.studies.plant import Plant
+from codegen.studies.sensors import Observer, Sensor, Sensors
 from codegen.support.errors import InputError
 from codegen.support.progress import Reporter
 
 MAX_STEPS = 100_000
-
-Sensor = Callable[[float, dict[str, float]], Mapping[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,9 @@ class ClosedLoop(Series):
     statuses: list[str] = field(repr=False)
     iterations: list[int] = field(repr=False)
     errors: Array = field(repr=False)  # Each step's estimate; NaN where it gave no solution.
-    measured: dict[str, Array] = field(repr=False)  # What the controller was told at each step.
+    measured: dict[str, Array] = field(repr=False)  # What the sensors gave at each step.
+    estimated: dict[str, Array] = field(repr=False, default_factory=dict)  # By an estimator,
+    deviations: dict[str, Array] = field(repr=False, default_factory=dict)  # with these.
     violations: list[Violation] = field(repr=False)
     path: Trajectory = field(repr=False)  # Samples between the steps too.
 
@@ -97,6 +98,7 @@ def closed_loop(
     max_iterations: int | None = None,
     time_limit: float | None = None,
     accuracy: values.Accuracy = values.DEFAULT,
+    estimator: Estimator | None = None,
 ) -> ClosedLoop:
     """Let a solver control the full model, sampled at the length of the solver's first interval.
 
@@ -118,6 +120,8 @@ def closed_loop(
         time_limit: A budget of seconds for each step.
         accuracy: The relative error on the full model that each step's plan may have, in place
             of the build's. None only estimates it.
+        estimator: With one, the controller sees only its estimates of the states and parameters,
+            and `noise` and `sensor` apply to its measurements. They are in `estimated`.
 
     Returns:
         The plant's values by name, with the cost, violations, latencies and each step's estimate
@@ -136,17 +140,27 @@ def closed_loop(
     """
     if not isinstance(problem, Problem) or not isinstance(solver, Solver):
         raise InputError("closed_loop takes a Problem and a solver from build, in that order.")
+    if not isinstance(estimator, Estimator | None):
+        raise InputError(f"estimator must come from build_estimator, and not be {estimator!r}.")
     model, known = problem.freeze(), solver.interface
+    watched = estimator.description if estimator else None
     ahead = _node_times(model, known)
     times = ahead[1] * np.arange(values.count(steps, "steps", MAX_STEPS) + 1)
-    shared = _profiles(parameters, [*dict.fromkeys([*known.parameters, *names(model.parameters)])])
+    settable = [
+        *known.parameters,
+        *names(model.parameters),
+        *(watched.parameters if watched else ()),
+    ]
+    shared = _profiles(parameters, [*dict.fromkeys(settable)])
     own = _profiles(plant_parameters, names(model.parameters))
     start = {
         name: values.number(value, f"The initial {name!r}")
         for _, name, value in indexed(initial, names(model.states), "state")
     }
-    plant = Plant(model, times, start, shared | own)
-    measure = _measurement(known, noise, seed, sensor)
+    plant = Plant(model, times, start, shared | own, watched.estimated if watched else ())
+    read = (watched.measurements, "measurement") if watched else (known.states, "state")
+    sensors = Sensors(*read, noise, seed, sensor)
+    observer = Observer(estimator, known, plant, shared) if estimator else None
     base = known.request(None, None, bounds, previous, 0.0, max_iterations, time_limit, accuracy)
     forecasts = {name: Profile(np.array(row), ahead) for name, row in known.profiles.items()}
     forecasts |= {name: shared[name] for name in known.parameters if name in shared}
@@ -156,16 +170,24 @@ def closed_loop(
         c.name: c.start if c.previous is None else c.previous for c in model.controls
     } | before
     controller = Controller(solver, bool(real_time), [resting[name] for name in known.controls])
-    report, taken, seen = Reporter("steps", steps), [], []
+    report, taken, applied = Reporter("steps", steps), list[Step](), resting
     for t in times[:-1].tolist():
-        seen.append(measure(t, plant.state))
-        window = {
-            known.parameters.index(name): profile.at(t + ahead, ahead[1])
-            for name, profile in forecasts.items()
-        }
-        request = replace(base, initial=dict(enumerate(seen[-1])), parameters=window, start_time=t)
-        taken.append(controller.step(request))
-        plant.advance(dict(zip(known.controls, taken[-1].controls.tolist(), strict=True)))
+        estimate = observer.update(sensors, applied, bool(real_time)) if observer else None
+        told: Mapping[str, float] = sensors.read(t, plant.state) if estimate is None else estimate
+        window = {name: profile.at(t + ahead, ahead[1]) for name, profile in forecasts.items()}
+        window |= {name: np.array([told[name]]) for name in (watched.estimated if watched else ())}
+        request = replace(
+            base,
+            initial=dict(enumerate(told[name] for name in known.states)),
+            parameters={
+                i: window[name] for i, name in enumerate(known.parameters) if name in window
+            },
+            start_time=t,
+        )
+        step = controller.step(request)
+        taken.append(step if estimate is None else _with_estimate(step, estimate))
+        applied = dict(zip(known.controls, step.controls.tolist(), strict=True))
+        plant.advance(applied)
         report(len(taken))
 
     preparation, feedback = np.array([(step.preparation, step.feedback) for step in taken]).T
@@ -178,7 +200,19 @@ def closed_loop(
         statuses=[step.status.name.lower() for step in taken],
         iterations=[step.iterations for step in taken],
         errors=np.array([step.error for step in taken]),
-        measured=dict(zip(known.states, np.array(seen).T, strict=True)),
+        measured=dict(zip(sensors.names, np.array(sensors.seen).T, strict=True)),
+        **(observer.outcome() if observer else {}),
+    )
+
+
+def _with_estimate(step: Step, estimate: Estimate) -> Step:
+    """Their times add up, and the step has failed if either has."""
+    failed = step.status in USABLE and not estimate.success
+    return replace(
+        step,
+        status=Status[estimate.status.upper()] if failed else step.status,
+        preparation=step.preparation + estimate.preparation,
+        feedback=step.feedback + estimate.solve_time,
     )
 
 
@@ -205,32 +239,3 @@ def _profiles(given: Parameters, known: list[str]) -> dict[str, Profile]:
         name: as_profile(value, f"The parameter {name!r}")
         for _, name, value in indexed(with_files_read(given, known), known, "parameter")
     }
-
-
-def _measurement(
-    known: Interface, noise: Any, seed: Any, sensor: Sensor | None
-) -> Callable[[float, dict[str, float]], list[float]]:
-    spread, fraction = np.zeros(len(known.states)), 0.0
-    if isinstance(noise, Mapping):
-        for i, name, value in indexed(noise, known.states, "state"):
-            spread[i] = values.number(value, f"The noise on {name!r}")
-    else:
-        fraction = values.number(noise, "noise")
-    if fraction < 0 or (spread < 0).any():
-        raise InputError("noise is a standard deviation; it must not be negative.")
-    if not isinstance(seed, numbers.Integral) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    if sensor is not None and not callable(sensor):
-        raise InputError(f"sensor must be a function of (t, measured), not {sensor!r}.")
-    generator = np.random.default_rng(int(seed))
-
-    def measure(t: float, state: dict[str, float]) -> list[float]:
-        exact = np.array([state[name] for name in known.states])
-        noisy = generator.normal(exact, spread + fraction * np.abs(exact)).tolist()
-        if sensor:
-            read = sensor(t, dict(zip(known.states, noisy, strict=True)))
-            for i, name, value in indexed(read, known.states, "state"):
-                noisy[i] = float(values.profile(value, 1, f"The measured {name!r}")[0])
-        return noisy
-
-    return measure

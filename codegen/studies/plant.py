@@ -1,7 +1,8 @@
 """The full model as the plant of a closed loop: one sample at a time, and its bill at the end."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,15 @@ import numpy as np
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model, names
 from codegen.model.profiles import Profile
-from codegen.numerics.arrays import Array, column
+from codegen.numerics.arrays import Array, Evaluator, column
 from codegen.runtime.replay import FRACTIONS, assess_limits, move_cost, node_samples, worst_hard
 
 _NO_FREE = np.empty(0)
 
 
 class Plant:
-    """Controls and parameters are constant from one sample to the next."""
+    """Controls and parameters are constant from one sample to the next. The outcome has the
+    parameters that vary, and those that are `shown`."""
 
     def __init__(
         self,
@@ -24,33 +26,49 @@ class Plant:
         times: Array,
         initial: Mapping[str, float],
         profiles: Mapping[str, Profile],
+        shown: Collection[str] = (),
     ) -> None:
         self.model, self.times = model, times
         self._parameters = np.empty((len(model.parameters), len(times)))
-        self._varying: dict[str, Array] = {}
+        self._shown: dict[str, Array] = {}
         for row, item in zip(self._parameters, model.parameters, strict=True):
             own = Profile(item.values, (model.grid * model.horizon)[: len(item.values)])
             profile = profiles.get(item.name, own)
             row[:] = profile.at(times, times[1])
-            if len(profile.values) > 1:
-                self._varying[item.name] = row
+            if len(profile.values) > 1 or item.name in shown:
+                self._shown[item.name] = row
         defaults = model.initial_state(self._parameters[:, 0], _NO_FREE).tolist()
         self.state = dict(zip(names(model.states), defaults, strict=True)) | dict(initial)
         self._integrator = Integrator(model, FRACTIONS)
         self._pieces: list[Trajectory] = []
+        self.readable = dict(model.reported) | {
+            one.name: one.expression for one in model.measurements
+        }
 
     def advance(self, controls: Mapping[str, float]) -> None:
+        k = len(self._pieces)
+        self._pieces.append(self._run(self.times[k : k + 2], controls))
+        self.state = dict(zip(self.state, self._pieces[-1].states[:, -1].tolist(), strict=True))
+
+    def readings(self, controls: Mapping[str, float]) -> dict[str, float]:
+        """All that is `readable`, under the inputs that led here: at the start, `controls`."""
+        piece = self._pieces[-1] if self._pieces else self._run(self.times[[0, 0]], controls)
+        return dict(zip(self.readable, self._read(*piece.end)[0][:, 0].tolist(), strict=True))
+
+    @cached_property
+    def _read(self) -> Evaluator:
+        return Evaluator(self.model.function(column(self.readable.values())))
+
+    def _run(self, breaks: Array, controls: Mapping[str, float]) -> Trajectory:
         k, inputs = len(self._pieces), [controls[item.name] for item in self.model.controls]
-        piece = self._integrator.run(
-            self.times[k : k + 2],
+        return self._integrator.run(
+            breaks,
             np.array(list(self.state.values())),
             np.array(inputs)[:, None],
             self._parameters[:, k : k + 1],
             _NO_FREE,
             after=self._pieces[-1] if k else None,
         )
-        self._pieces.append(piece)
-        self.state = dict(zip(self.state, piece.states[:, -1].tolist(), strict=True))
 
     def outcome(
         self, bounds: Mapping[str, tuple[float, float]], previous: Mapping[str, float]
@@ -76,7 +94,7 @@ class Plant:
         columns |= dict(zip(names(model.controls), controls, strict=True))
         return {
             "t": self.times,
-            "columns": columns | self._varying,
+            "columns": columns | self._shown,
             "objective": float(path.cost[-1])
             + final
             + penalties

@@ -1,9 +1,10 @@
 /* The functions of FMI 2.0 for co-simulation. All state is in the instance.
  *
- * Value references count the inputs, the parameters, the controls, and last the status. */
+ * Value references count the inputs, the parameters, the controls, the estimates, and last the status. */
 
 #define FIRST_CONTROL (INPUTS + PARAMETERS)
-#define STATUS_REFERENCE (FIRST_CONTROL + CONTROLS)
+#define FIRST_ESTIMATE (FIRST_CONTROL + CONTROLS)
+#define STATUS_REFERENCE (FIRST_ESTIMATE + ESTIMATES)
 
 typedef struct {
     void (*logger)(fmi2ComponentEnvironment, fmi2String, fmi2Status, fmi2String, fmi2String, ...);
@@ -101,7 +102,8 @@ static double *real_at(control_loop *loop, fmi2ValueReference reference)
 {
     if (reference < INPUTS) return &loop->inputs[reference];
     if (reference < FIRST_CONTROL) return &loop->parameters[reference - INPUTS];
-    return reference < STATUS_REFERENCE ? &loop->controls[reference - FIRST_CONTROL] : NULL;
+    if (reference < FIRST_ESTIMATE) return &loop->controls[reference - FIRST_CONTROL];
+    return reference < STATUS_REFERENCE ? &loop->estimates[reference - FIRST_ESTIMATE] : NULL;
 }
 
 static fmi2Status no_such_variable(fmi2Component c) { return tell(c, fmi2Error, "No variable of that type can be used so."); }

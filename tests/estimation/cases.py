@@ -4,7 +4,6 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import codegen
-from codegen.cli.loading import load_problem
 
 PRESSURE = 32.84
 
@@ -37,16 +36,3 @@ def batch_truth(samples=121):
     return solve_ivp(
         lambda _, z: batch_rates(*z), span, [0.5, 0.05, 0], t_eval=times, rtol=1e-10, atol=1e-12
     ).y
-
-
-def hydrogen():
-    problem = load_problem("hydrogen")
-    problem.measurement("H2O", problem["H2O"], noise=1e-3)
-    problem.measurement("O2", problem["O2"], noise=1e-3)
-    return problem
-
-
-HYDROGEN_TUNING = {
-    "uncertainty": {"H2": 0.02, "O2": 0.02, "H2O": 0.02, "flow": 0.2},
-    "drift": {"H2": 1e-4, "O2": 1e-4, "H2O": 1e-4, "flow": 1e-3},
-}

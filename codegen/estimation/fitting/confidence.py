@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen.estimation.fitting.residuals import Shot
-from codegen.estimation.fitting.unknowns import Unknowns
-from codegen.numerics.arrays import Array
+from codegen.estimation.fitting.residuals import Residuals, Shot
+from codegen.numerics.arrays import Array, thin_svd
 
 _NO_EFFECT = 1e-7  # Of the readings, for a unit step: within the rounding errors of a derivative.
 _DEPENDENT = 1e-5  # Columns this near to parallel differ only by the errors of their differences.
@@ -30,13 +29,14 @@ def undetermined(shot: Shot, readings: Array) -> np.ndarray:
 
 
 def _decomposed(shot: Shot, readings: Array) -> tuple[Array, Array, Array]:
-    """The lengths of the Jacobian's columns, infinite without effect, and the SVD of the unit ones."""
+    """The lengths of the Jacobian's columns (infinite if of no effect), and the unit ones' SVD."""
     effects = np.linalg.norm(shot.jacobian, axis=0)
     lengths = np.where(effects > _NO_EFFECT * np.linalg.norm(readings), effects, np.inf)
-    return lengths, *np.linalg.svd(shot.jacobian / lengths, full_matrices=False)[1:]
+    return lengths, *thin_svd(shot.jacobian / lengths)[1:]
 
 
-def assess(shot: Shot, unknowns: Unknowns, readings: Array) -> Confidence:
+def assess(shot: Shot, residuals: Residuals) -> Confidence:
+    unknowns, readings = residuals.unknowns, residuals.readings
     lengths, strengths, directions = _decomposed(shot, readings)
     felt, seen = lengths < np.inf, strengths > _DEPENDENT
     unseen = directions[~seen].T @ directions[~seen]
@@ -70,7 +70,7 @@ def assess(shot: Shot, unknowns: Unknowns, readings: Array) -> Confidence:
     ]
     poor = ~open_ & ~at_bound & (errors > _POOR * np.abs(values))
     notes += [
-        f"The data hardly determine {name!r}: it is {value:.3g}, with a standard error of {error:.2g}."
+        f"The data hardly determine {name!r}: it is {value:.3g} +- {error:.2g}."
         for name, value, error in zip(
             labels[poor].tolist(), values[poor], errors[poor], strict=True
         )
@@ -80,6 +80,12 @@ def assess(shot: Shot, unknowns: Unknowns, readings: Array) -> Confidence:
         f"is {correlation[i, j]:.4f}."
         for i, j in np.argwhere(np.triu(np.abs(correlation) > _TIED, 1))[:_MOST_PAIRS]
     ]
+    if residuals.is_far(misfit := float(np.linalg.norm(shot.residuals))):
+        notes.append(
+            f"The residuals are {100 * misfit / residuals.spread:.0f} % of the readings' own "
+            "spread. Unless these are so noisy, the model does not describe them, or other starts "
+            "fit better."
+        )
     return Confidence(errors, correlation, freedom, notes)
 
 

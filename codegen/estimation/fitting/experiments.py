@@ -1,6 +1,6 @@
 """The user's data as experiments: rows of inputs and readings, from t = 0 on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Experiment:
     measured: list[str]
     readings: Array  # A column for each of those; NaN where there is none.
     noise: Array
+    has_noise: bool  # Whether all of that was declared. It is 1 where not.
 
     def refined(self, times: Array) -> "Experiment":
         """With further rows, which have no readings."""
@@ -33,9 +34,7 @@ class Experiment:
         readings = np.full((len(merged), len(self.measured)), np.nan)
         readings[np.searchsorted(merged, self.times)] = self.readings
         inputs = self.inputs[np.searchsorted(self.times, merged, side="right") - 1]
-        return Experiment(
-            self.label, merged, inputs, self.recorded, self.measured, readings, self.noise
-        )
+        return replace(self, times=merged, inputs=inputs, readings=readings)
 
 
 def read_experiments(model: Model, data: Any) -> list[Experiment]:
@@ -62,7 +61,7 @@ def _experiment(model: Model, record: Record, measurable: list[str]) -> Experime
         raise InputError(
             f"{record.label} has no readings; add a column from: {', '.join(measurable[:20])}."
         )
-    nodes, profiles = model.grid * model.horizon, []
+    nodes, profiles = model.grid * model.horizon, list[Profile | float]()
     for item in (*model.controls, *constants(model)):
         if item.name in record.columns and item.name not in measured:
             profiles.append(_recorded(record, item.name))
@@ -90,6 +89,7 @@ def _experiment(model: Model, record: Record, measurable: list[str]) -> Experime
         measured=measured,
         readings=readings,
         noise=np.array([noise.get(name, 1.0) for name in measured]),
+        has_noise=all(name in noise for name in measured),
     )
 
 

@@ -14,7 +14,7 @@ from codegen.estimation.fitting.experiments import read_experiments
 from codegen.estimation.fitting.picture import plot_fit
 from codegen.estimation.fitting.residuals import Residuals
 from codegen.estimation.fitting.restarts import best_fit
-from codegen.estimation.fitting.shooter import Shooter
+from codegen.estimation.fitting.shooter import shooter_for
 from codegen.estimation.fitting.unknowns import read_unknowns
 from codegen.estimation.tuning import check_has_states
 from codegen.model.problem import Problem, with_values
@@ -75,7 +75,7 @@ def fit(
 ) -> Fit:
     """Fit parameters and initial states of the full model to measured data, by least squares.
 
-    The search starts from the problem's values, and each experiment from its initial state at t = 0.
+    The search starts from the problem's values, and each experiment from its state at t = 0.
 
     Args:
         problem: A problem, which needs no control and no cost.
@@ -99,7 +99,7 @@ def fit(
         >>> data = {"t": [1, 2, 3], "A": [0.61, 0.36, 0.22]}
         >>> result = codegen.fit(problem, data, {"k": (0, None)})
         >>> round(result.values["k"], 3), round(result.standard_errors["k"], 3)
-        (0.503, 0.005)
+        (0.504, 0.005)
     """
     if not isinstance(problem, Problem):
         raise InputError(f"fit needs a Problem first, not a {type(problem).__name__}.")
@@ -114,9 +114,9 @@ def fit(
             "more readings than unknowns."
         )
     with ONE_BUILD:
-        residuals = Residuals(model, Shooter(model), experiments, sought)
+        residuals = Residuals(model, shooter_for(model), experiments, sought)
     outcome, iterations = best_fit(residuals)
-    shot, confidence = outcome.shot, assess(outcome.shot, sought, residuals.readings)
+    shot, confidence = outcome.shot, assess(outcome.shot, residuals)
     if not outcome.converged:
         warnings.warn(_NOT_CONVERGED, CheckWarning, stacklevel=2)
     values = dict(zip(sought.names, shot.search.values.tolist(), strict=True))

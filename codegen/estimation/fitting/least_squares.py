@@ -1,28 +1,29 @@
 """The generalised Gauss-Newton method, in a trust region and within bounds."""
 
 import contextlib
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from codegen.estimation.fitting.residuals import Residuals, Shot
 from codegen.estimation.fitting.unknowns import Search
-from codegen.numerics.arrays import Array
+from codegen.numerics.arrays import Array, thin_svd
 from codegen.support.errors import SimulationError
 
 MOST_ITERATIONS = 300
 # Of the trust region. A unit is a factor of e in a constant.
-_FIRST_RADIUS, _WIDEST_RADIUS, _LEAST_RADIUS = 2.0, 5.0, 1e-10
+_FIRST_RADIUS, _WIDEST_RADIUS, _LEAST_RADIUS = 3.0, 5.0, 1e-10
 _KEPT_SHARE = 0.1  # Of a value, in a straight step.
 _POOR, _GOOD = 0.25, 0.75  # Shares of the predicted gain.
 _LEAST_CLOSED_SHARE = 0.1  # If even that fails, the gaps are closed by a simulation.
 _PINNED_GAIN = 0.1  # Of the sum of squares. The pinned fit is only a start, so it ends at this.
 _PINNED_ITERATIONS = 40
-_SETTLED = 3e-4  # The last step, in standard errors.
+_SETTLED = 3e-3  # The last step, in standard errors.
 # The integrator's tolerance: a share of the next step's effect, and at last of the residuals.
-_STEP_SHARE, _RESIDUAL_SHARE = 0.01, 1e-4
-_ROUGHEST, _FINAL, _FINEST = 1e-3, 1e-6, 1e-11
+_STEP_SHARE, _RESIDUAL_SHARE = 0.01, 1e-3
+_PINNED, _ROUGHEST, _FINAL, _FINEST = 1e-2, 1e-3, 1e-5, 1e-11
 _DIFFERENCE_ERROR = 1e-8  # Of the readings: the rounding errors in a derivative.
 _NOTICED = 1e-3  # Of the readings. A knee lies no higher than where its value has this effect.
 
@@ -69,29 +70,30 @@ class Descent:
     def pinned_misfit(self, values: Array) -> float:
         self._residuals.forget_sizes()
         search = Search(values, self._unknowns.widest_knees(values))
-        return self._merit(self._residuals(search, self._residuals.pins, 1.0, _ROUGHEST))
+        return self._merit(self._residuals(search, self._residuals.pins, 1.0, _PINNED))
 
     def _first_shot(self, search: Search, nodes: list[Array], pinned: float | None) -> Shot:
         try:
-            return self._residuals(search, nodes, pinned, _ROUGHEST)
+            return self._residuals(search, nodes, pinned, _PINNED if pinned else _ROUGHEST)
         except SimulationError:  # Rough steps can take a concentration below zero, and away.
             return self._residuals(search, nodes, pinned, _FINAL)
 
     def _descend(self, shot: Shot) -> tuple[Shot, bool]:
-        radius, closed_share, straight = _FIRST_RADIUS, 1.0, False
+        radius, closed_share, straight = _FIRST_RADIUS, 1.0, True
         for _ in range(_PINNED_ITERATIONS if shot.pinned else MOST_ITERATIONS):
             target, gap = shot.residuals + shot.closing, _norm(shot.closing)
             misfit, noise = _norm(target), shot.tolerance * self._size
             step = self._step(shot, target - (1 - closed_share) * shot.closing, radius, straight)
             gain, motion = misfit - _norm(target + step.effect), max(_norm(step.effect), gap)
-            if shot.pinned and 2 * gain < _PINNED_GAIN * misfit + noise:
-                return shot, True
+            if shot.pinned and 2 * gain < _PINNED_GAIN * misfit + _ROUGHEST * self._size:
+                return _after(shot, step), True
 
             final = min(max(_RESIDUAL_SHARE * misfit / self._size, _FINEST), _FINAL)
             least = max(_SETTLED * misfit / self._freedom**0.5, _FINEST * self._size)
             settled = max(2 * gain * misfit, gap**2) <= least**2 or radius < _LEAST_RADIUS
             if settled and shot.tolerance <= 2 * final:
-                return shot, motion <= max(least, 10 * noise)
+                converged = motion <= max(least, 10 * noise)
+                return _after(shot, step) if converged else shot, converged
             wanted = max(_STEP_SHARE * motion**2 / (misfit * self._size or 1.0), final)
             tolerance = shot.tolerance if shot.pinned else min(shot.tolerance, wanted)
 
@@ -99,7 +101,7 @@ class Descent:
             trial = self._attempt(shot, step, closed_share, tolerance)
             predicted = gain + closed_share * gap**2 / self._size
             achieved = -np.inf if trial is None else self._merit(shot) - self._merit(trial)
-            length = _norm(step.change)
+            length = math.log1p(_norm(step.change)) if straight else _norm(step.change)
             if (
                 trial is not None
                 and achieved <= 0
@@ -126,7 +128,7 @@ class Descent:
         return shot, False
 
     def _merit(self, shot: Shot) -> float:
-        """The misfit once the gaps are closed, and the size of what that first-order guess omits."""
+        """The misfit once the gaps are closed, and the size of what first order omits."""
         return _norm(shot.residuals + shot.closing) + _norm(shot.closing) ** 2 / self._size
 
     def _step(self, shot: Shot, target: Array, radius: float, straight: bool) -> _Step:
@@ -134,6 +136,7 @@ class Descent:
         search, jacobian = shot.search, shot.jacobian
         lower, upper = self._unknowns.lower, self._unknowns.upper
         if straight:
+            radius = math.expm1(radius)
             nearest = np.where(
                 np.abs(search.values) > search.knees, _KEPT_SHARE * search.values, np.nan
             )
@@ -169,6 +172,18 @@ class Descent:
         return None
 
 
+def _after(shot: Shot, step: _Step) -> Shot:
+    """The last step is too short to need a run."""
+    search = Search(step.values, shot.search.knees)
+    residuals, jacobian = (
+        shot.residuals + shot.closing + step.effect,
+        shot.jacobian * (search.units / shot.search.units),
+    )
+    return replace(
+        shot, search=search, residuals=residuals, closing=0 * shot.closing, jacobian=jacobian
+    )
+
+
 def _closes(shot: Shot, trial: Shot, share: float) -> bool:
     """An unstable model magnifies the smallest gaps beyond what first order can tell. There, a step
     is good if it narrows the gaps themselves."""
@@ -181,7 +196,7 @@ def _norm(vector: Array) -> float:
 
 def _within(jacobian: Array, target: Array, radius: float, negligible: float) -> Array:
     """The least-squares step of at most about that length (More's iteration on the damping)."""
-    left, strengths, right = np.linalg.svd(jacobian, full_matrices=False)
+    left, strengths, right = thin_svd(jacobian)
     kept = strengths > negligible
     pull, squares, damping = -(strengths * (target @ left))[kept], strengths[kept] ** 2, 0.0
     while (length := _norm(parts := pull / (squares + damping))) > 1.1 * radius:

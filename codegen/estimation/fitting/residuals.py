@@ -1,25 +1,25 @@
 """The residuals of all experiments, by multiple shooting.
 
-An experiment is cut at some of its rows. While the nodes there are pinned to the data, each piece is
-judged by itself, so even a poor start stays near the readings. Once they are released, the gaps
+An experiment is cut at some of its rows. While the nodes there are pinned to the data, each piece
+is judged by itself, so even a poor start stays near the readings. Once they are released, the gaps
 between the pieces are constraints, which each step eliminates (Bock; Schloeder).
 """
 
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 
 from codegen.estimation.fitting.experiments import Experiment
 from codegen.estimation.fitting.shooter import Shooter
 from codegen.estimation.fitting.unknowns import Search, Unknowns
-from codegen.estimation.tuning import constants
-from codegen.model.model import Model, names, symbols
-from codegen.numerics.arrays import Array, Evaluator, column
+from codegen.model.model import Model
+from codegen.numerics.arrays import Array
 from codegen.support.errors import SimulationError
 
 # In one experiment. With many more, a pinned piece would show little but the noise of its node.
 _MOST_PIECES = 40
+_FAR_FROM_DATA = 0.2  # Of the spread of the readings around their means.
+_NOISY = 2.0  # Times the declared noise.
 _UNKNOWN_SIZE = 1e-3  # Of the smallest known one, for a state that starts at zero.
 
 
@@ -42,34 +42,23 @@ class Residuals:
         self, model: Model, shooter: Shooter, experiments: list[Experiment], unknowns: Unknowns
     ) -> None:
         self.experiments, self.unknowns, self._shooter = experiments, unknowns, shooter
-        reported = [name for name, _ in shooter.model.reported]
         self._reported = [
-            np.array([reported.index(name) for name in one.measured], dtype=np.intc)
+            np.array([shooter.reported.index(name) for name in one.measured], dtype=np.intc)
             for one in experiments
         ]
         self._taken = [np.nonzero(~np.isnan(one.readings)) for one in experiments]
-        pins = [_pins(model, one) for one in experiments]
+        pins = [_pins(model, shooter, one) for one in experiments]
         self._node_times = [
             one.times[rows] for one, (rows, _) in zip(experiments, pins, strict=True)
         ]
         self.pins = [values for _, values in pins]
-        initial = column(state.initial for state in model.states)
-        inputs = symbols((*model.controls, *constants(model)))
-        response = (
-            ca.jacobian(initial, inputs[unknowns.inputs, 0]) if unknowns.inputs else initial[:, :0]
-        )
-        self._initial = Evaluator(ca.Function("initial", [inputs], [initial, response]))
         self._scales = np.array([state.scale or 0.0 for state in model.states])
         self._sizes: list[Array | None] = [None] * len(experiments)
         scaled = [
             (one.readings / one.noise)[at] for one, at in zip(experiments, self._taken, strict=True)
         ]
         self.readings = np.concatenate(scaled)  # Over their noise.
-        columns = (
-            one.readings[:, i] / noise for one in experiments for i, noise in enumerate(one.noise)
-        )
-        taken = (own[~np.isnan(own)] for own in columns)
-        self.spread = float(sum(own.var() * len(own) for own in taken if len(own))) ** 0.5
+        self.spread = sum(map(_scatter, scaled, (columns for _, columns in self._taken))) ** 0.5
         self._ends = np.cumsum([len(part) for part in scaled]).tolist()
 
     def __call__(
@@ -96,6 +85,12 @@ class Residuals:
         return Shot(
             search, tolerance, pinned, gaps**0.5, residuals, table[:, 1], table[:, 2:], completed
         )
+
+    def is_far(self, misfit: float) -> bool:
+        """Whether that norm of the residuals is more than noise is likely to explain."""
+        declared = all(one.has_noise for one in self.experiments)
+        within_noise = declared and misfit < _NOISY * len(self.readings) ** 0.5
+        return misfit > _FAR_FROM_DATA * self.spread > 0 and not within_noise
 
     def forget_sizes(self) -> None:
         """Each run measures its errors against the magnitudes that the one before has found."""
@@ -133,8 +128,8 @@ class Residuals:
 
         nodes = np.zeros((len(given), 2 + len(own), given.shape[1]))
         nodes[:, 0] = given
-        initial, response = self._initial(inputs[0])
-        nodes[0, 0], nodes[0, 2 : 2 + count] = initial[:, 0], (response * units[:count]).T
+        initial, response = self._shooter.initial(inputs[0])
+        nodes[0, 0], nodes[0, 1:] = initial[:, 0], change @ response.T
         for k, state in enumerate(unknowns.states, count):
             nodes[0, :, state] = 0
             nodes[0, [0, 2 + k], state] = values[k], units[k]
@@ -145,7 +140,12 @@ class Residuals:
         before = self._first_sizes(nodes[:, 0]) if before is None else before
         rows = int(np.searchsorted(one.times, (pinned or 1) * one.times[-1], side="right"))
         sizes, results = before.copy(), np.empty((rows, 2 + len(own), len(one.measured)))
-        arrays = {"times": one.times, "inputs": inputs, "input_change": change, "nodes": nodes}
+        arrays: dict[str, np.ndarray] = {
+            "times": one.times,
+            "inputs": inputs,
+            "input_change": change,
+            "nodes": nodes,
+        }
         arrays |= {"reported": self._reported[number], "node_of": node_of, "sizes": sizes}
         reached, squares = self._shooter(not pinned, tolerance, results=results, **arrays)
         if reached < rows:
@@ -158,6 +158,12 @@ class Residuals:
         return np.where(sizes > 0, sizes, _UNKNOWN_SIZE * min(sizes[sizes > 0], default=1.0))
 
 
+def _scatter(readings: Array, columns: np.ndarray) -> float:
+    """The sum of squares around the mean of each column."""
+    means = np.bincount(columns, readings) / np.maximum(np.bincount(columns), 1)
+    return float(np.sum((readings - means[columns]) ** 2))
+
+
 def _failure(one: Experiment, cause: str, row: int) -> SimulationError:
     return SimulationError(
         f"{one.label}: with the problem's values, {cause} by t = {one.times[row]:g}. Check the "
@@ -165,18 +171,13 @@ def _failure(one: Experiment, cause: str, row: int) -> SimulationError:
     )
 
 
-def _pins(model: Model, one: Experiment) -> tuple[np.ndarray, Array]:
+def _pins(model: Model, shooter: Shooter, one: Experiment) -> tuple[np.ndarray, Array]:
     """The rows that are nodes, and what the readings say of the states there."""
-    states, expressions = model.arguments[0], dict(model.reported)
     told = np.full((len(one.times), len(model.states)), np.nan)
     for name, readings in zip(one.measured, one.readings.T, strict=True):
-        if name in (known := names(model.states)):
-            told[:, known.index(name)] = readings
-        elif name in expressions and len(used := ca.symvar(expressions[name])) == 1:
-            gain = ca.jacobian(expressions[name], states)
-            if gain.nnz() and gain.is_constant() and float(gain.nz[0]):
-                offset = float(ca.substitute(expressions[name], used[0], 0))
-                told[:, gain.sparsity().get_col()[0]] = (readings - offset) / float(gain.nz[0])
+        if name in shooter.readers:
+            state, gain, offset = shooter.readers[name]
+            told[:, state] = (readings - offset) / gain
     lower, upper = np.array([(state.lower, state.upper) for state in model.states]).T
     informed = 1 + np.flatnonzero(~np.isnan(told[1:-1]).all(axis=1))
     candidates = informed if len(informed) else np.arange(1, len(one.times) - 1)

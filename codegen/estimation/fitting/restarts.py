@@ -11,7 +11,6 @@ from codegen.estimation.fitting.residuals import Residuals
 from codegen.numerics.arrays import Array
 from codegen.support.errors import SimulationError
 
-_FAR_FROM_DATA = 0.2  # The misfit, over the spread of the readings around their means.
 _GROWING_SHARES = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)
 _FACTORS = [f**sign for f in (2.0, 4.0, 10.0, 30.0, 1e2, 1e3, 1e4, 1e6) for sign in (-1, 1)]
 _OTHER_STARTS = 4
@@ -29,7 +28,7 @@ def best_fit(residuals: Residuals) -> tuple[Outcome, int]:
         failure = error
 
     def suspects() -> np.ndarray:
-        if best is None or not best.converged or best.misfit > _FAR_FROM_DATA * residuals.spread:
+        if best is None or not best.converged or residuals.is_far(best.misfit):
             return np.ones(len(start), dtype=bool)
         return undetermined(best.shot, residuals.readings)
 

@@ -2,6 +2,8 @@
 
 import ctypes
 import logging
+import threading
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +19,7 @@ from codegen.estimation.window import driven
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model, Variable
 from codegen.model.probes import probe
-from codegen.numerics.arrays import Array, column
+from codegen.numerics.arrays import Array, Evaluator, column
 from codegen.reduction.dynamics import full_dynamics
 from codegen.reduction.substitution import without_explicit_algebraics
 from codegen.runtime.artifact import Artifact, compile_artifact
@@ -45,28 +47,70 @@ class _Experiment(ctypes.Structure):
 
 
 class Shooter:
-    """See `experiment` in templates/shooting/backend.h. `model` names its inputs and results."""
+    """See `experiment` in templates/shooting/backend.h. Its inputs are the controls and parameters.
+    Calls from several threads take turns.
+
+    Attributes:
+        reported: The names of what it can give.
+        readers: For what is linear in one state: that state, the gain and the offset.
+    """
 
     def __init__(self, original: Model) -> None:
-        self.model = _timed(driven(original, ()))
+        model = _timed(driven(original, ()))
+        self.reported, self.readers = [name for name, _ in model.reported], _readers(model)
+        initial, inputs = column(state.initial for state in original.states), model.arguments[3]
+        self._initial = Evaluator(
+            ca.Function("initial", [inputs], [initial, ca.jacobian(initial, inputs)])
+        )
         # Only the roots of algebraic equations need sizes and samples, which depend on the values.
-        shape = self.model if original.algebraics else _without_values(self.model)
+        shape = model if original.algebraics else _without_values(model)
         entry = cache.entry(shape.fingerprint, _METHOD, find_compiler(), processor())
         if (held := cache.hold(entry)) is None:
             with cache.staging() as staging:
                 built = _compile(_stages(shape, original.horizon), staging / _FOLDER)
                 held = cache.commit(built.folder, entry, built.record())
-        self._artifact = Artifact(folder=entry, held=held, **held.record)
+        self._artifact, self._lock = (
+            Artifact(folder=entry, held=held, **held.record),
+            threading.Lock(),
+        )
         self._call = Handle(self._artifact.module, {"shoot": [POINTER, POINTER]}, ("shoot",))
 
-    def __call__(self, keeps_gaps: bool, tolerance: float, **arrays: Array) -> tuple[int, float]:
+    def initial(self, inputs: Array) -> list[Array]:
+        """The initial state, and its derivative in the inputs."""
+        with self._lock:
+            return self._initial(inputs)
+
+    def __call__(
+        self, keeps_gaps: bool, tolerance: float, **arrays: np.ndarray
+    ) -> tuple[int, float]:
         """Fills in the nodes, sizes and results. Gives the rows reached and the squared gaps."""
         rows, lanes, columns = arrays["results"].shape
-        addresses = (arrays[name].ctypes.data for name in _ARRAYS)
+        addresses = [arrays[name].ctypes.data for name in _ARRAYS]
         described = _Experiment(rows, lanes - 1, columns, keeps_gaps, tolerance, 0.0, *addresses)
         reached = INT()
-        self._call("shoot", ctypes.addressof(described), ctypes.addressof(reached))
+        with self._lock:
+            self._call("shoot", ctypes.addressof(described), ctypes.addressof(reached))
         return reached.value, described.squared_gaps
+
+
+_loaded = weakref.WeakKeyDictionary[Model, Shooter]()  # Finding one in the cache outlasts a fit.
+
+
+def shooter_for(model: Model) -> Shooter:
+    if model not in _loaded:
+        _loaded[model] = Shooter(model)
+    return _loaded[model]
+
+
+def _readers(model: Model) -> dict[str, tuple[int, float, float]]:
+    found = {state.name: (i, 1.0, 0.0) for i, state in enumerate(model.states)}
+    for name, expression in model.outputs:
+        if len(used := ca.symvar(expression)) == 1:
+            gain = ca.jacobian(expression, model.arguments[0])
+            if gain.nnz() and gain.is_constant() and float(gain.nz[0]):
+                offset = float(ca.substitute(expression, used[0], 0))
+                found[name] = gain.sparsity().get_col()[0], float(gain.nz[0]), offset
+    return found
 
 
 def _timed(model: Model) -> Model:
@@ -92,10 +136,14 @@ def _stages(model: Model, horizon: float) -> StageProblem:
         paths = probe(long.regridded(10))
         reference = Reference(paths[0], measure_sizes(long, paths))
     else:
-        ones = [np.ones((len(group), 2)) for group in (model.states, (), (), model.parameters)]
-        path = Trajectory(np.array([0.0, 1.0]), *ones[:4], free=np.ones(1), cost=np.zeros(2))
+        states, inputs = (np.ones((len(group), 2)) for group in (model.states, model.parameters))
+        none, times = states[:0], np.array([0.0, 1.0])
+        path = Trajectory(times, states, none, none, inputs, np.ones(1), np.zeros(2))
         reference = Reference(path, np.ones(len(model.states) + 1))
-    stages = transcribe(without_explicit_algebraics(full_dynamics(model)), reference, steps=1)
+    # A Rosenbrock step has the factors of one stage.
+    stages = transcribe(
+        without_explicit_algebraics(full_dynamics(model)), reference, steps=1, radau_stages=1
+    )
     if model.algebraics:
         return replace(stages, limits=())
     unsigned = (False,) * stages.n_moving
