@@ -37,9 +37,7 @@ class EstimatorOptions:
     ] = None
     within: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME=LOWER:UPPER", help="The bounds of an estimated parameter; repeatable."
-        ),
+        Option(metavar="NAME=LOWER:UPPER", help="The bounds of an estimate; repeatable."),
     ] = None
     window: Annotated[
         int | None,

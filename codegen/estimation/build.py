@@ -58,7 +58,7 @@ def build_estimator(
         uncertainty: The standard deviation of the start, by name; zero where not named. A
             parameter that is named is estimated. Without any, it is a tenth of each state's size.
         drift: The standard deviation that each sample adds, by name; zero where not named.
-        bounds: (lower, upper) for estimated parameters. Those of the states hold anyway.
+        bounds: (lower, upper) for estimated parameters, or in place of a state's own.
         formulation: "lifted" or "full". Without it, "lifted" where the model reduces.
         accuracy: The relative error on the full model that an estimate may have. It is 1e-3;
             None only estimates the error.

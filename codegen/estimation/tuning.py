@@ -24,6 +24,7 @@ class Tuning:
     uncertainty: dict[str, float] | None
     drift: dict[str, float]
     estimated: dict[str, tuple[float, float]]  # The parameters that are, with their bounds.
+    state_bounds: dict[str, tuple[float, float]]  # In place of the problem's.
     formulation: str | None = None
     accuracy: float | None = values.USUAL_ACCURACY
     portable: bool = False
@@ -47,15 +48,17 @@ def start_of(item: Parameter | Variable) -> float:
     return float(item.values[0]) if isinstance(item, Parameter) else item.start
 
 
-def limits_of(item: Parameter | Variable, pair: Any) -> tuple[float, float]:
-    """The user's pair of bounds, within any that the problem declares."""
+def _pair(name: str, pair: Any) -> tuple[float, float]:
     if pair is None:
         pair = (None, None)
     if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise InputError(
-            f"The bounds of {item.name!r} must be a pair (lower, upper), not {pair!r}."
-        )
-    lower, upper = values.bounds(pair[0], pair[1], item.name)
+        raise InputError(f"The bounds of {name!r} must be a pair (lower, upper), not {pair!r}.")
+    return values.bounds(pair[0], pair[1], name)
+
+
+def limits_of(item: Parameter | Variable, pair: Any) -> tuple[float, float]:
+    """The user's pair of bounds, within any that the problem declares."""
+    lower, upper = _pair(item.name, pair)
     if isinstance(item, Parameter):
         return lower, upper
     return values.bounds(max(lower, item.lower), min(upper, item.upper), item.name)
@@ -84,7 +87,10 @@ def read_tuning(
         for what, given in (("uncertainty", uncertainty), ("drift", drift))
     )
     chosen = [item for item in constants(model) if item.name in spread | drifting]
-    pairs = {name: pair for _, name, pair in indexed(bounds, names(chosen), "estimated parameter")}
+    bounded = names((*model.states, *chosen))
+    pairs = {
+        name: pair for _, name, pair in indexed(bounds, bounded, "state or estimated parameter")
+    }
     estimated = {item.name: limits_of(item, pairs.get(item.name)) for item in chosen}
     for item in chosen:
         values.inside(start_of(item), *estimated[item.name], f"The value of {item.name!r}")
@@ -98,6 +104,9 @@ def read_tuning(
         uncertainty=spread,
         drift=drifting,
         estimated=estimated,
+        state_bounds={
+            name: _pair(name, pairs[name]) for name in names(model.states) if name in pairs
+        },
         **options,
     )
     if tuning.formulation not in (None, *FORMULATIONS):

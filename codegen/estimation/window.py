@@ -7,6 +7,7 @@ import numpy as np
 
 from codegen.builder.reference import solve_reference
 from codegen.estimation.tuning import Tuning, constants, start_of
+from codegen.model import values
 from codegen.model.model import Model, Parameter, Variable, names
 from codegen.model.values import USUAL_ACCURACY
 from codegen.numerics.arrays import Array, column
@@ -99,8 +100,15 @@ class Window:
 def make_window(original: Model, tuning: Tuning) -> Window:
     """Its sizes and its trial trajectory are those that the controller's build finds."""
     period = original.grid[1] * original.horizon
+    model = driven(original, tuning.unknowns(original))
+    sides = [tuning.state_bounds.get(s.name, (s.lower, s.upper)) for s in model.states]
+    for state, (lower, upper) in zip(model.states, sides, strict=True):
+        values.inside(float(state.initial), lower, upper, f"The initial value of {state.name!r}")
     model = replace(
-        driven(original, tuning.unknowns(original)),
+        model,
+        states=tuple(
+            replace(s, lower=a, upper=b) for s, (a, b) in zip(model.states, sides, strict=True)
+        ),
         horizon=float(tuning.window * period),
         grid=np.linspace(0, 1, tuning.window + 1),
     )

@@ -16,6 +16,9 @@ static bool cross_reported_intervals(solver *s, int index, double tolerance)
     b->length = interval_lengths(s, &s->blocks[index]);
     adopted_values(given->report, b->p, q, s->scratch.spill);
     UNROLL for (int c = 0; c < N_VARIABLES; c++) b->now.v[c] = q[ENTRY_OF(c)];
+    /* A bound at zero has some leeway, in which a Hill rate would set in again. */
+    UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++)
+        if (SATURATING[r] && !s->job->goes_negative) q[r] = vmax(q[r], ZERO);
     begin_march(s, b, q, b->clock);
     if (cross_to_the_end(s, b, tolerance, &none)) return true;
     begin_march(s, b, q, b->clock);
@@ -27,7 +30,8 @@ static bool cross_reported_intervals(solver *s, int index, double tolerance)
 static double model_error(solver *s, int first, bool reduced)
 {
     const history *past = history_of(s);
-    const double tolerance = ERROR_TOLERANCE_SHARE * aimed_accuracy(s->job) / ERROR_MEMORY;
+    /* What it measures may be its own error, so its steps get finer along with the mesh. */
+    const double tolerance = ERROR_TOLERANCE_SHARE * (!reduced && s->adapted ? s->mesh_tolerance : aimed_accuracy(s->job) / ERROR_MEMORY);
     vec worst = ZERO;
     for (int index = first / LANES; index * LANES < past->newest; index++) {
         if (!cross_reported_intervals(s, index, tolerance)) return HUGE_VAL;

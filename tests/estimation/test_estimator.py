@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 
 import codegen
 from benchmarks.estimation import SENSORS, TUNING, hydrogen
+from benchmarks.plants.biological import penicillin
 from codegen.model.problem import with_values
 from codegen.support.errors import InputError
 from tests.estimation.cases import PRESSURE, batch_estimator, batch_reactor, batch_truth
@@ -150,6 +151,23 @@ def test_algebraic_equations_pulses_profiles_and_a_start_that_is_a_parameter():
     assert found[-1]["filled"] == pytest.approx(3.0, rel=1e-4)
 
 
+def test_a_substrate_that_runs_out_and_a_limit_that_the_plant_crosses():
+    problem = penicillin()
+    for name, noise in (("X", 0.1), ("S", 0.05), ("V", 0.01)):
+        problem.measurement(name, problem[name], noise)
+    drift = {"X": 0.03, "S": 0.02, "V": 1e-3}
+    estimator = codegen.build_estimator(problem, 5, {"X": 0.3}, drift, bounds={"V": (0, None)})
+    path, random = (
+        codegen.simulate(problem, 3.3 * np.arange(41), {"u": 15}),
+        np.random.default_rng(0),
+    )
+    for k in range(41):
+        read = {name: random.normal(path[name][k], 2 * spread) for name, spread in drift.items()}
+        found = estimator.update(read, {"u": 15})
+        assert found.status == "ok" and found["S"] >= 0
+    assert found["V"] == pytest.approx(7 + 15 * 132 / 500, abs=0.02)
+
+
 def test_it_says_what_cannot_be_observed():
     problem = codegen.Problem("series", horizon=5.0, intervals=20)
     a, b = problem.state("A", 1.0), problem.state("B", 0.0)
@@ -173,7 +191,8 @@ def test_it_says_what_cannot_be_observed():
         ({"uncertainty": {"A": -1}}, "must be zero or positive"),
         ({"drift": {"A": np.nan}}, "NaN"),
         ({"drift": 0.1}, "Give a dict"),
-        ({"bounds": {"A": (0, 1)}}, "no estimated parameter named 'A'"),
+        ({"bounds": {"k": (0, 1)}}, "no state or estimated parameter named 'k'"),
+        ({"bounds": {"C": (0, 1)}}, "'C', 4, lies outside"),
         ({"formulation": "reduced"}, "lifted, full"),
         ({"formulation": "lifted"}, "gap"),
     ],
