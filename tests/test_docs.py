@@ -32,16 +32,20 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 assert run(shlex.split(line, comments=True)) == 0, line
 
 
-def test_the_tutorial_ends_in_a_linked_program(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [("tutorial.md", "solved: feed = {solution[feed][0]:.6f}"), ("tutorial-data.md", "{expected}")],
+)
+def test_a_tutorial_ends_in_a_linked_program(page, printed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, namespace = (ROOT / "docs" / "tutorial.md").read_text("utf-8"), {}
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    text, namespace = (ROOT / "docs" / page).read_text("utf-8"), {}
     for block in BLOCK.finditer(text):
         exec(block[2], namespace)
     for language, name in (("c", "main.c"), ("cmake", "CMakeLists.txt")):
         (tmp_path / name).write_text(re.search(rf"(?s)```{language}\n(.*?)```", text)[1])
     tools.cmake_build(tmp_path, tmp_path / "build")
-    expected = f"solved: feed = {namespace['solution']['feed'][0]:.6f}"
-    assert tools.run(tmp_path / "build" / "plant").strip() == expected
+    assert tools.run(tmp_path / "build" / "plant").strip() == printed.format(**namespace)
 
 
 def test_links_lead_somewhere():

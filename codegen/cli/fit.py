@@ -18,7 +18,7 @@ from codegen.estimation.fitting.fit import Fit, fit
 from codegen.estimation.tuning import constants
 from codegen.model.model import names
 from codegen.model.problem import with_values
-from codegen.support.errors import CheckWarning, InputError, unknown_name
+from codegen.support.errors import CheckWarning, InputError
 
 _MOST_CORRELATED = 12  # A wider table would not fit a screen; --json has it all.
 
@@ -59,14 +59,12 @@ def command(
     if not sought:
         raise InputError(f"Name what to fit, as in --fit NAME=0:, from: {', '.join(known[:20])}.")
     starts = named_numbers("--set", changes, known)
-    for name in starts.keys() - known:
-        raise unknown_name(name, known, "parameter or state")
     logging.getLogger("codegen").info("Fitting %s", model.name)
     with warnings.catch_warnings(action="ignore", category=CheckWarning):  # It is among the notes.
         result = fit(with_values(loaded, starts), data, named_ranges("--fit", sought, known))
 
     if json:
-        shown = (name for name in vars(result) if name not in ("problem", "_draw"))
+        shown = (name for name in vars(result) if name not in ("problem", "_draw", "_settable"))
         print_json({"problem": model.name} | {name: getattr(result, name) for name in shown})
     else:
         _print(result)

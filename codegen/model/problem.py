@@ -78,6 +78,14 @@ class Problem:
             raise unknown_name(name, [*self._declared, *self._outputs], "symbol")
         return ca.SX(self._declared[name].symbol)
 
+    def __copy__(self) -> "Problem":
+        """It shares the symbols, and can be changed without changing this one."""
+        twin = object.__new__(type(self))
+        vars(twin).update(
+            {k: v.copy() if isinstance(v, dict | list) else v for k, v in vars(self).items()}
+        )
+        return twin
+
     def __contains__(self, name: object) -> bool:
         return name in self._declared or name in self._outputs
 
@@ -623,11 +631,11 @@ class Problem:
 def with_values(problem: Problem, changes: dict[str, float]) -> Problem:
     """A copy with other parameters, guesses of free parameters and initial states."""
     changed = copy.copy(problem)
-    vars(changed).update(
-        {k: v.copy() for k, v in vars(problem).items() if isinstance(v, dict | list)}
-    )
     for name, value in changes.items():
-        item = changed._declared[name]
+        item = changed._declared.get(name)
+        if item is None or isinstance(item, Control):
+            known = [key for key, one in changed._declared.items() if not isinstance(one, Control)]
+            raise unknown_name(name, known, "parameter or state")
         if isinstance(item, Parameter):
             changed._declared[name] = replace(item, values=np.array([value]))
         elif isinstance(item, State):

@@ -51,7 +51,31 @@ class Fit:
     iterations: int
     notes: list[str]  # What the data cannot determine, in words.
     problem: Problem = field(repr=False)  # A copy with the fitted values, to build from.
+    _settable: dict[str, float] = field(repr=False)  # With the first experiment's initial states.
     _draw: Callable[[], "Figure"] = field(repr=False)
+
+    def applied_to(self, problem: Problem) -> Problem:
+        """Put the fitted values into another problem, such as one with a cost or other sensors.
+
+        Args:
+            problem: One with parameters and states of the fitted names. It stays as it is.
+
+        Returns:
+            A copy with the fitted values.
+
+        Raises:
+            CodegenError: The problem lacks one of the names.
+
+        Example:
+            >>> problem = codegen.Problem("decay", horizon=3.0, intervals=10)
+            >>> problem.ode(problem.state("A", 1.0), -problem.parameter("k", 0.1) * problem["A"])
+            >>> result = codegen.fit(problem, {"t": [1, 2, 3], "A": [0.61, 0.36, 0.22]}, ["k"])
+            >>> print(codegen.simulate(result.applied_to(problem), [1.0])["A"].round(2))
+            [0.6]
+        """
+        if not isinstance(problem, Problem):
+            raise InputError(f"applied_to takes a Problem, not a {type(problem).__name__}.")
+        return with_values(problem, self._settable)
 
     def plot(self) -> "Figure":
         """Draw the readings, the fitted model and the residuals.
@@ -120,6 +144,7 @@ def fit(
     if not outcome.converged:
         warnings.warn(_NOT_CONVERGED, CheckWarning, stacklevel=2)
     values = dict(zip(sought.names, shot.search.values.tolist(), strict=True))
+    settable = {sought.names[i]: values[sought.names[i]] for i in sought.of_experiment(0)}
     return Fit(
         values=values,
         standard_errors=dict(zip(sought.names, confidence.standard_errors.tolist(), strict=True)),
@@ -129,9 +154,7 @@ def fit(
         success=outcome.converged,
         iterations=iterations,
         notes=[_NOT_CONVERGED] * (not outcome.converged) + confidence.notes,
-        problem=with_values(
-            problem,
-            {n: values[n] for n in np.array(sought.names)[sought.of_experiment(0)].tolist()},
-        ),
+        problem=with_values(problem, settable),
+        _settable=settable,
         _draw=partial(plot_fit, f"{model.name}: the fit", residuals, shot),
     )
