@@ -28,7 +28,9 @@ PUBLIC = TOP | {
     f"{name}.{key}": member
     for name, owner in TOP.items()
     if inspect.isclass(owner)
-    for key, member in vars(owner).items()
+    for base in owner.__mro__
+    if base.__name__ == "Declarations" or base is owner
+    for key, member in vars(base).items()
     if not key.startswith("_") and f"{name}.{key}" not in INTERNAL
     if inspect.isroutine(member) or isinstance(member, property)
 }

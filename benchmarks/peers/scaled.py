@@ -10,6 +10,7 @@ from benchmarks.peers.choices import Choices
 from benchmarks.simplify import substituted
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Constraint, Model, Variable
+from codegen.model.moves import move_limits
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError
 
@@ -171,7 +172,8 @@ def _refuse_unsupported(model: Model) -> None:
         "free parameters or a free end time": model.free,
         "parameters that vary in time": any(np.ptp(item.values) for item in model.parameters),
         "limits or penalties on moves": any(
-            item.move_penalty or np.isfinite(item.max_move) for item in model.controls
+            not item.weight.is_zero() or np.isfinite(move_limits(item, model.intervals)).any()
+            for item in model.controls
         ),
         "controls in the final cost or an end constraint": ca.depends_on(
             column([model.final, *(i.expression for i in model.constraints if i.at == "end")]),

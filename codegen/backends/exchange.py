@@ -1,7 +1,9 @@
 """What goes into a solve and what comes out, for every back end."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+
+import numpy as np
 
 from codegen.numerics.arrays import Array
 
@@ -71,6 +73,15 @@ class Request:
     time_limit: float = 0.0
     trace: bool = False
     accuracy: float = 0.0  # Zero only estimates the error.
+    # Not dicts, since a request in an older pickle gets the default from its class.
+    history: tuple[tuple[int, Array], ...] = ()  # Of controls with a dead time, the oldest first.
+    guess: tuple[tuple[int, Array], ...] = ()  # Rows of `Result.table`.
+
+    def after(self, last: "Request", applied: dict[int, float], kept: int) -> "Request":
+        """This one, an interval after the last. What it gives itself comes first."""
+        previous, before = applied | self.previous, dict(last.history)
+        grown = {i: np.append(before.get(i, []), previous[i])[-kept:] for i in applied if kept}
+        return replace(self, previous=previous, history=tuple((grown | dict(self.history)).items()))
 
 
 @dataclass(frozen=True, kw_only=True)

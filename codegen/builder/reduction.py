@@ -3,6 +3,7 @@
 import numpy as np
 
 from codegen.builder.options import Options
+from codegen.model.events import all_changes
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model
 from codegen.numerics.arrays import column
@@ -35,7 +36,7 @@ def reduce(model: Model, path: Trajectory, options: Options) -> Dynamics:
 def _full_systems(model: Model, path: Trajectory) -> list[Dynamics]:
     """With all states, and with one fewer for each conservation law, which makes it denser."""
     systems = [full_dynamics(model)]
-    laws = conservation_laws(decompose(model.rhs), path)
+    laws = conservation_laws(decompose(all_changes(model)), path)
     if 0 < len(laws) < len(model.states):
         systems.append(full_dynamics(model, laws, dependent_states(laws, path)))
     return [without_explicit_algebraics(system) for system in systems]

@@ -1,5 +1,7 @@
 """A well-mixed reactor that writes the balances of its species into a problem."""
 
+import difflib
+import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,7 +10,8 @@ import casadi as ca
 from codegen.chemistry.equations import Equation, parse
 from codegen.chemistry.rates import mass_action
 from codegen.model import values
-from codegen.model.problem import Problem
+from codegen.model.model import Model, names
+from codegen.model.problem import Problem, add_check
 from codegen.support.errors import InputError, unknown_name
 
 _LIGHT = ("hv", "hν")
@@ -67,6 +70,9 @@ class Reactor:
             volume, entering, _not_negative(outflow, "outflow")
         )
         self._species: set[str] = set()
+        self._reactants: dict[str, str] = {}  # With a reaction of each.
+        self._products: set[str] = set()
+        add_check(problem, self._log_absent_reactants)
         for name, value in starts.items():
             self.species(name, value, fast=name in marked)
         self._include(self._feed)
@@ -141,6 +147,8 @@ class Reactor:
                 )
         participants = parsed.reactants | parsed.products
         self._include(participants)
+        self._reactants.update(dict.fromkeys(parsed.reactants, equation))
+        self._products.update(parsed.products)
         net = laws[0] if rate is not None else self._mass_action(laws[0], parsed.reactants)
         if backward is not None:
             net = net - self._mass_action(laws[1], parsed.products)
@@ -204,6 +212,30 @@ class Reactor:
                 self._species.add(name)
                 excess = self._feed.get(name, 0.0) - self._problem[name]
                 self._problem.add_rate(name, self._dilution * excess)
+
+    def _log_absent_reactants(self, model: Model) -> None:
+        z, known = model.arguments[0], names(model.states)
+        dosed = {place for event in model.events for place, _ in event.changes}
+        absent = [
+            i for i, state in enumerate(model.states) if state.initial.is_zero() and i not in dosed
+        ]
+        suspects = [i for i in absent if known[i] in self._reactants.keys() - self._products]
+        if not suspects:
+            return
+        # What only a reverse reaction makes is absent too, if that has no reactant either.
+        while absent:
+            rates = ca.substitute(model.rhs[absent], z[absent], ca.SX.zeros(len(absent)))
+            still = [i for i, rate in zip(absent, rates.nonzeros(), strict=True) if rate.is_zero()]
+            if still == absent:
+                break
+            absent = still
+        for name in (known[i] for i in suspects if i in absent):
+            close = difflib.get_close_matches(name, [other for other in known if other != name], 1)
+            logging.getLogger("codegen").warning(
+                "%r starts at zero and nothing produces or feeds it, so %r never runs. Is it a "
+                "misspelling%s?",
+                *(name, self._reactants[name], f" of {close[0]!r}" if close else ""),
+            )
 
     def _is_state(self, item: ca.SX | str) -> bool:
         try:

@@ -58,12 +58,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
 
 
 def write_series(path: Path, series: Series) -> None:
-    """A row for each time. A control's last value is repeated at the end of the horizon."""
-    columns = [[*values, values[-1]][: len(series.t)] for values in series.values()]
-    clock = "t"
-    while clock in series:
-        clock += "_"
-    write_csv(path, [clock, *series], zip(series.t, *columns, strict=True))
+    table = series.table()
+    write_csv(path, list(table), zip(*table.values(), strict=True))
 
 
 def write_plot(path: Path, figure: "Figure") -> None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from codegen.builder.reference import solve_reference
 from codegen.estimation.estimator import Estimator
 from codegen.estimation.window import Window
 from codegen.model.integration import Integrator, Trajectory
-from codegen.model.model import names
 from codegen.model.probes import within_bounds
 from codegen.numerics.arrays import column
 from codegen.numerics.integration import FAIR
@@ -24,16 +24,19 @@ class Trial:
 
 
 def try_estimator(window: Window, estimator: Estimator) -> Trial:
-    model, known = window.model, estimator.description
+    model, known = window.original, estimator.description
     truth = _trial_run(window)
     readings = truth.evaluate(model, column(one.expression for one in model.measurements))
     sizes = np.maximum(
         np.abs(truth.states).max(axis=1), window.reference.sizes[: len(known.states)]
     )
     handle, faults, reduced = copy.copy(estimator), [], []
+    told = set(range(len(model.parameters))) - {delay.parameter for delay in model.delays}
     for k, t in enumerate(truth.times):
-        inputs = dict(zip(names(model.parameters), truth.parameters[:, k], strict=True))
-        controls = {name: inputs.pop(name) for name in known.controls}
+        controls = dict(zip(known.controls, truth.controls[:, k], strict=True))
+        inputs = {model.parameters[i].name: truth.parameters[i, k] for i in told}
+        inputs |= {item.name: value for item, value in zip(model.free, truth.free, strict=True)}
+        inputs = {name: value for name, value in inputs.items() if name not in known.estimated}
         read = dict(zip(known.measurements, readings[:, k], strict=True))
         estimate = handle.update(read, controls, inputs)
         errors = np.abs([estimate[name] for name in known.states] - truth.states[:, k]) / sizes
@@ -49,11 +52,12 @@ def try_estimator(window: Window, estimator: Estimator) -> Trial:
 
 def _trial_run(window: Window) -> Trajectory:
     """The samples under the reference's inputs, each with those that led to it."""
-    model, path = window.model, window.reference.path
-    breaks = window.period * np.arange(model.intervals + _FULL_WINDOWS + 1, dtype=np.float64)
-    holders = np.searchsorted(path.times[::2], breaks[:-1] + window.period / 2) - 1
-    inputs = (np.empty((0, len(holders))), path.parameters[:, 2 * holders], path.free)
-    initial = model.initial_state(model.parameter_table()[:, 0], path.free)
+    model, path = window.original, solve_reference(window.original).path
+    breaks = window.period * np.arange(window.model.intervals + _FULL_WINDOWS + 1, dtype=np.float64)
+    held = 2 * (np.searchsorted(path.times[::2], breaks[:-1] + window.period / 2) - 1)
+    free = np.array([item.start for item in model.free])
+    initial = model.initial_state(path.parameters[:, 0], free)
+    inputs = (path.controls[:, held], path.parameters[:, held], free)
     run = Integrator(model, tolerances=FAIR).run(breaks, initial, *inputs, partial=True)
-    kept = within_bounds(model, run)
+    kept = within_bounds(window.model, run)
     return kept.select(np.append(0, np.arange(1, len(kept.times), 2)))

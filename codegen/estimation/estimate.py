@@ -2,8 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from codegen.backends.exchange import USABLE
+from codegen.model.vectors import members
 from codegen.support.errors import unknown_name
 
 _USABLE = {status.name.lower() for status in USABLE}
@@ -43,10 +47,12 @@ class Estimate(Mapping[str, float]):
         """If not, the values are inaccurate, or those of the last sample that succeeded."""
         return self.status in _USABLE
 
-    def __getitem__(self, name: str) -> float:
-        if name not in self.columns:
+    def __getitem__(self, name: str) -> Any:
+        if name in self.columns:
+            return self.columns[name]
+        if not (own := members(name, self.columns)):
             raise unknown_name(name, self.columns, "estimate")
-        return self.columns[name]
+        return np.array([self.columns[one] for one in own])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

@@ -15,6 +15,7 @@ from codegen.backends.exchange import STATUS_TEXT
 from codegen.estimation.estimator import Description
 from codegen.estimation.tuning import constants, start_of
 from codegen.estimation.window import Window
+from codegen.model.delays import history_length, in_intervals
 from codegen.model.model import Parameter, names
 from codegen.runtime.solver import Solver
 from codegen.support.resources import Files
@@ -39,11 +40,16 @@ def estimator_files(
     initial, response = window.start_function(*arguments.values())
     start = kernel("default_start", arguments, {"initial": initial, "response": ca.vec(response)})
     sizes = tables.model_sizes(model) | {"N_MEASUREMENTS": len(known.measurements)}
+    sizes |= {"N_DELAYS": len(original.delays), "HISTORY": history_length(original, known.period)}
     own_sizes, inputs = [one for _, one in parts], names(model.parameters)
-    defaults = {
-        item.name: item.values.tolist() if isinstance(item, Parameter) else [start_of(item)]
-        for item in (*original.controls, *constants(original))
-    } | {item.name: [item.previous] for item in original.controls if item.previous is not None}
+    defaults = (
+        {item.name: item.values.tolist() for item in model.parameters}
+        | {
+            item.name: item.values.tolist() if isinstance(item, Parameter) else [start_of(item)]
+            for item in (*original.controls, *constants(original))
+        }
+        | {item.name: [item.previous] for item in original.controls if item.previous is not None}
+    )
     profiled = any(len(defaults[name]) > 1 for name in inputs)
     context = {
         **{"p": prefix, "P": prefix.upper(), "project": text.project_name(known.problem)},
@@ -57,6 +63,14 @@ def estimator_files(
         **{"uncertainty": window.uncertainty, "drift": window.drift},
         "measured": [known.variables.index(name) for name in known.measurements],
         "parameter_inputs": [inputs.index(p) if p in inputs else -1 for p in known.parameters],
+        "delays": [
+            (
+                delay.control,
+                inputs.index(known.parameters[delay.parameter]),
+                *in_intervals(delay, known.period),
+            )
+            for delay in original.delays
+        ],
         "input_values": [value for name in inputs for value in defaults[name]],
         "input_starts": np.cumsum([0, *(len(defaults[name]) for name in inputs)]),
         "profile_times": original.grid * original.horizon if profiled else [],

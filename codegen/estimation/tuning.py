@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from codegen.model import values
+from codegen.model.events import triggers
 from codegen.model.model import Model, Parameter, Variable, names
 from codegen.model.validation import check_size
 from codegen.runtime.interface import indexed
@@ -64,6 +66,14 @@ def limits_of(item: Parameter | Variable, pair: Any) -> tuple[float, float]:
     return values.bounds(max(lower, item.lower), min(upper, item.upper), item.name)
 
 
+def check_estimable(model: Model, item: Parameter | Variable) -> None:
+    delayed = any(model.parameters[delay.parameter] is item for delay in model.delays)
+    if delayed or (isinstance(item, Parameter) and np.ptp(item.values)):
+        raise InputError(
+            f"{item.name!r} varies in time, and cannot be estimated. Estimate a factor on it."
+        )
+
+
 def check_has_states(model: Model) -> None:
     check_size(model)
     if not model.states:
@@ -89,15 +99,16 @@ def read_tuning(
     chosen = [item for item in constants(model) if item.name in spread | drifting]
     bounded = names((*model.states, *chosen))
     pairs = {
-        name: pair for _, name, pair in indexed(bounds, bounded, "state or estimated parameter")
+        name: pair
+        for _, name, pair in indexed(bounds, bounded, "state or estimated parameter", pairs=True)
     }
     estimated = {item.name: limits_of(item, pairs.get(item.name)) for item in chosen}
     for item in chosen:
         values.inside(start_of(item), *estimated[item.name], f"The value of {item.name!r}")
-        if isinstance(item, Parameter) and np.ptp(item.values):
+        check_estimable(model, item)
+        if ca.depends_on(triggers(model), item.symbol):
             raise InputError(
-                f"The parameter {item.name!r} is a profile, and cannot be estimated. Give it one "
-                "value, or estimate a factor on it."
+                f"{item.name!r} is the time of an event, which fit can find but no estimator."
             )
     tuning = Tuning(
         window=values.count(window, "window", MAX_WINDOW),

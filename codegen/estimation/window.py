@@ -1,13 +1,15 @@
 """The estimator's window as a model of its own, which the controller's transcription takes."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from codegen.builder.reference import solve_reference
-from codegen.estimation.tuning import Tuning, constants, start_of
+from codegen.estimation.tuning import MAX_WINDOW, Tuning, constants, start_of
 from codegen.model import values
+from codegen.model.delays import history_length, in_intervals
 from codegen.model.model import Model, Parameter, Variable, names
 from codegen.model.values import USUAL_ACCURACY
 from codegen.numerics.arrays import Array, column
@@ -16,6 +18,7 @@ from codegen.reduction.methods.table import parse_method
 from codegen.reduction.selection import choose_split
 from codegen.reduction.split import Split
 from codegen.reduction.substitution import without_explicit_algebraics
+from codegen.support.errors import InputError
 from codegen.transcription.scaling import Reference
 from codegen.transcription.stages import StageProblem
 from codegen.transcription.transcribe import transcribe
@@ -48,8 +51,34 @@ def driven(model: Model, free: tuple[Variable, ...]) -> Model:
         running=ca.SX(0),
         final=ca.SX(0),
         constraints=(),
+        delays=(),
         outputs=(*model.outputs, *others),
     )
+
+
+def _with_delayed_inputs(model: Model, original: Model, period: float) -> Model:
+    """Three last inputs for each dead time: the value early in an interval, the value late in it,
+    and the time between the two. templates/estimation/samples.c sets them."""
+    if (length := history_length(original, period)) > MAX_WINDOW:
+        raise InputError(
+            f"A dead time spans {length} samples, and the limit is {MAX_WINDOW}; sample less often."
+        )
+    for delay in original.delays:
+        own = original.parameters[delay.parameter]
+        early, late, switch = added = [
+            replace(own, name=f"{own.name}, {part}", symbol=ca.SX.sym(part))
+            for part in ("early", "late", "switch")
+        ]
+        value = late.symbol
+        if in_intervals(delay, period)[1]:
+            value = ca.if_else(model.time < switch.symbol, early.symbol, value)
+        changed = model.rewritten(partial(_substituted, own.symbol, value))
+        model = replace(changed, parameters=(*model.parameters, *added))
+    return model
+
+
+def _substituted(symbol: ca.SX, value: ca.SX, expressions: ca.SX) -> ca.SX:
+    return ca.substitute(expressions, symbol, value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +129,7 @@ class Window:
 def make_window(original: Model, tuning: Tuning) -> Window:
     """Its sizes and its trial trajectory are those that the controller's build finds."""
     period = original.grid[1] * original.horizon
-    model = driven(original, tuning.unknowns(original))
+    model = _with_delayed_inputs(driven(original, tuning.unknowns(original)), original, period)
     sides = [tuning.state_bounds.get(s.name, (s.lower, s.upper)) for s in model.states]
     for state, (lower, upper) in zip(model.states, sides, strict=True):
         values.inside(float(state.initial), lower, upper, f"The initial value of {state.name!r}")
@@ -115,6 +144,9 @@ def make_window(original: Model, tuning: Tuning) -> Window:
     found = solve_reference(original)
     inputs = names((*original.controls, *constants(original)))
     rows = dict(zip(inputs, np.vstack(found.path.arguments[2:5]), strict=True))
+    added = names(model.parameters)[len(rows) - len(model.free) :]
+    for i, name in enumerate(added):  # Both halves have the delayed value, so the switch is idle.
+        rows[name] = found.path.parameters[original.delays[i // 3].parameter]
     starts = np.array([item.start for item in model.free])
     path = replace(
         found.path,

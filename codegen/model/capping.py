@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from codegen.model.integration import Integrator, Trajectory
+from codegen.model.profiles import Profile
 from codegen.numerics.arrays import Array
 
 # Errors that have grown by more than this say that the plant is unstable, and no longer how good
@@ -26,6 +27,7 @@ def capped_run(
     parameters: Array,
     free: Array,
     *,
+    delayed: list[Profile],
     nodes: Array,
     sizes: Array,
     counted: np.ndarray,
@@ -40,7 +42,7 @@ def capped_run(
     def segment(k: int, start: Array) -> Trajectory:
         inputs = (controls[:, k : k + 1], parameters[:, k : k + 1], free)
         after = pieces[-1] if pieces else None
-        return integrator.run(breaks[k : k + 2], start, *inputs, after=after)
+        return integrator.run(breaks[k : k + 2], start, *inputs, after=after, delayed=delayed)
 
     def distance(state: Array, k: int) -> float:
         return float((np.abs(state - nodes[:, k]) / sizes)[counted].max(initial=0.0))

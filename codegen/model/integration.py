@@ -1,17 +1,22 @@
 """Tight integration of the full model, with inputs that are constant on segments."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from codegen.model.delays import delayed_signals, with_signals
+from codegen.model.events import increments, triggers
 from codegen.model.model import Model
+from codegen.model.profiles import Profile
 from codegen.model.roots import Point, Roots, barriers
 from codegen.model.switches import time_indicators
 from codegen.model.validation import labelled_expressions
 from codegen.numerics.arrays import Array, column, evaluate_columns
-from codegen.numerics.instants import Piece, pieces_between
+from codegen.numerics.instants import MARGIN, Piece, pieces_between
 from codegen.numerics.integration import MOST_STEPS, TIGHT, SpanIntegrator, Tolerances
 from codegen.support.errors import SimulationError
 
@@ -19,6 +24,7 @@ _SAMPLED = ("times", "states", "algebraics", "controls", "parameters", "cost")
 # Samples can miss the whole life of an intermediate. Its size is no less than this share of the
 # first estimate, which the absolute tolerance still leaves far behind.
 _LEAST_SIZE = 1e-12
+_LEAST_TIME = 1e-200  # Around t = 0, which has no relative margin.
 
 
 @dataclass(frozen=True)
@@ -72,10 +78,34 @@ class Trajectory:
         return replace(pieces[0], **tables)
 
 
+@dataclass(frozen=True)
+class _Schedule:
+    """The inputs of a run. Only a delayed control changes within a segment."""
+
+    model: Model
+    controls: Array
+    parameters: Array
+    free: Array
+    delayed: list[Profile]
+
+    def at(self, segment: int, time: float) -> tuple[Array, ...]:
+        parameters = with_signals(self.model, self.parameters[:, segment], self.delayed, time)
+        return self.controls[:, segment], parameters, self.free
+
+
+def _just_before(time: Any) -> Any:
+    """An instant between the two counts as lying at that time."""
+    return time - MARGIN * np.abs(time) - _LEAST_TIME
+
+
+def just_after(time: Any) -> Any:
+    return time + MARGIN * np.abs(time) + _LEAST_TIME
+
+
 class Integrator:
     """CVODES, or IDAS where there are algebraic equations.
 
-    It restarts on every segment, and within one at each switch, kink and peak in time.
+    It restarts on every segment, and within one at each event, switch, kink and peak in time.
     """
 
     def __init__(
@@ -91,7 +121,10 @@ class Integrator:
         system = ca.Function("model", [z, a, column(inputs), t], equations)
         sides = ca.Function("barriers", [z, a, column(inputs), t], [barriers(model)])
         self._span = SpanIntegrator(system, sides, fractions, tolerances)
-        indicators = time_indicators(column(equations), t, column([z, a]))
+        indicators = time_indicators(column([*equations, triggers(model)]), t, column([z, a]))
+        since = ca.SX.sym("since")
+        fires = triggers(model) > ca.substitute(triggers(model), t, since)
+        self._jump = ca.Function("jump", [*model.arguments, since], [increments(model, fires)])
         self._indicators = ca.Function("indicators", [column(inputs), t], [indicators])
         self.roots = Roots(model)
 
@@ -106,12 +139,17 @@ class Integrator:
         *,
         partial: bool = False,
         after: Trajectory | None = None,
+        delayed: list[Profile] | None = None,
     ) -> Trajectory:
         """Integrate from breaks[0], with column k of the inputs from breaks[k] to breaks[k + 1].
 
         `algebraics` replaces their guess. With `partial`, a failure after the first segment gives
         the samples up to there. A run `after` another goes on with its root and its cost.
+        `delayed` gives the signals of the dead times, if these reach back before the run.
         """
+        if delayed is None:
+            delayed = delayed_signals(self._model, breaks[:-1], controls, parameters[:, 0])
+        schedule = _Schedule(self._model, controls, parameters, free, delayed)
         given = [
             state.scale or abs(z) for state, z in zip(self._model.states, initial, strict=True)
         ]
@@ -124,12 +162,12 @@ class Integrator:
         elif algebraics is None:
             algebraics = np.array([item.start for item in self._model.algebraics])
         first = np.array([*initial, *algebraics, 0.0])
-        inputs, least = (controls[:, 0], parameters[:, 0], free), _LEAST_SIZE * sizes
+        inputs, least = schedule.at(0, just_after(breaks[0])), _LEAST_SIZE * sizes
         first[len(initial) : -1] = self.roots.select(
             [initial, algebraics, *inputs, breaks[0]], before
         )
         for _ in range(3):  # Absolute tolerances need the sizes, and those need a run.
-            path = self._sweep(breaks, first, controls, parameters, free, sizes, partial)
+            path = self._sweep(breaks, first, schedule, sizes, partial)
             found = np.abs(np.vstack([path.states, path.algebraics, path.cost])).max(axis=1)
             found = np.where(found > 0, np.maximum(found, least), sizes)
             if not (found < 1e-3 * sizes).any():
@@ -137,25 +175,30 @@ class Integrator:
             sizes = found
         return path if after is None else replace(path, cost=path.cost + after.cost[-1])
 
+    def after_events(self, path: Trajectory) -> Trajectory:
+        """Samples that start segments, after any event whose trigger has risen at that time."""
+        if not self._model.events:
+            return path
+        since = _just_before(path.times)[None]
+        change = evaluate_columns(self._jump, *path.arguments, since)[0][:, :, 0].T
+        jumped = replace(path, states=path.states + change, algebraics=path.algebraics.copy())
+        for k in np.flatnonzero(change.any(axis=0)):
+            before, after = (one.select(slice(k, k + 1)).end for one in (path, jumped))
+            jumped.algebraics[:, k] = self.roots.select(after, before)
+        return jumped
+
     def _sweep(
-        self,
-        breaks: Array,
-        first: Array,
-        controls: Array,
-        parameters: Array,
-        free: Array,
-        sizes: Array,
-        partial: bool,
+        self, breaks: Array, first: Array, schedule: _Schedule, sizes: Array, partial: bool
     ) -> Trajectory:
         n, point = len(self._model.states), first.copy()
         pieces: list[Array] = []
         before: Point | None = None
         for k in range(len(breaks) - 1):
-            inputs = (controls[:, k], parameters[:, k], free)
             try:
                 if before is not None:
+                    inputs = schedule.at(k, just_after(breaks[k]))
                     point = self._settled(point, inputs, breaks[k], before)
-                samples, before = self._segment(point, inputs, breaks[k], breaks[k + 1], sizes)
+                samples, before = self._segment(point, schedule, k, breaks[k], breaks[k + 1], sizes)
             except SimulationError:
                 if partial and pieces:
                     break
@@ -165,8 +208,13 @@ class Integrator:
         done, each = len(pieces), len(self._fractions) + 1
         times = breaks[:done, None] + np.diff(breaks)[:done, None] * np.array([0, *self._fractions])
         table = np.hstack(pieces)
-        u, p = (np.repeat(inputs[:, :done], each, axis=1) for inputs in (controls, parameters))
-        return Trajectory(times.ravel(), table[:n], table[n:-1], u, p, free, table[-1])
+        u, p = (
+            np.repeat(one[:, :done], each, axis=1)
+            for one in (schedule.controls, schedule.parameters)
+        )
+        sides = np.column_stack([just_after(times[:, 0]), _just_before(times[:, 1:])]).ravel()
+        p = with_signals(self._model, p, schedule.delayed, sides)
+        return Trajectory(times.ravel(), table[:n], table[n:-1], u, p, schedule.free, table[-1])
 
     def _arguments(self, point: Array, inputs: tuple[Array, ...], time: float) -> Point:
         n = len(self._model.states)
@@ -180,42 +228,71 @@ class Integrator:
         return np.concatenate([arguments[0], self.roots.select(arguments, before), point[-1:]])
 
     def _segment(
-        self, point: Array, inputs: tuple[Array, ...], start: float, stop: float, sizes: Array
+        self, point: Array, schedule: _Schedule, k: int, start: float, stop: float, sizes: Array
     ) -> tuple[Array, Point]:
         """The samples, and the arguments at which the last one holds."""
+        inputs = schedule.at(k, just_after(start))
         if stop == start:
             samples = np.tile(point[:, None], len(self._fractions))
-        elif pieces := self._pieces(np.concatenate(inputs), start, stop):
-            return self._piecewise(point, inputs, start, pieces, sizes)
+        elif pieces := self._pieces(np.concatenate(inputs), schedule.delayed, start, stop):
+            return self._piecewise(point, functools.partial(schedule.at, k), start, pieces, sizes)
         else:
+            point = self._jumped(point, inputs, _just_before(start), just_after(start))
             samples = self._cross(point, inputs, start, stop, sizes)
         return samples, self._arguments(samples[:, -1], inputs, stop)
 
-    def _pieces(self, inputs: Array, start: float, stop: float) -> list[Piece]:
+    def _pieces(
+        self, inputs: Array, delayed: list[Profile], start: float, stop: float
+    ) -> list[Piece]:
         def levels(times: Array) -> Array:
             held = np.repeat(inputs[:, None], len(times), axis=1)
-            return np.nan_to_num(
-                evaluate_columns(self._indicators, held, times[None])[0][:, :, 0].T
+            own = evaluate_columns(self._indicators, held, times[None])[0][:, :, 0].T
+            counts = (
+                np.searchsorted(np.asarray(one.times), times, side="right") for one in delayed
             )
+            return np.vstack([np.nan_to_num(own), *counts])
 
-        return pieces_between(levels, start, stop) if self._indicators.numel_out(0) else []
+        return (
+            pieces_between(levels, start, stop) if self._indicators.numel_out(0) or delayed else []
+        )
+
+    def _jumped(self, point: Array, inputs: tuple[Array, ...], since: float, time: float) -> Array:
+        """After the events between two times."""
+        if not self._model.events:
+            return point
+        before = self._arguments(point, inputs, time)
+        change = np.array(self._jump(*before, since)).ravel()
+        if not np.isfinite(change).all():
+            name = self._model.states[np.argmin(np.isfinite(change))].name
+            raise SimulationError(
+                f"The event at t = {time:g} makes {name!r} NaN or infinite. Check its new value."
+            )
+        moved = point + np.pad(change, (0, len(point) - len(change)))
+        return self._settled(moved, inputs, time, before) if change.any() else point
 
     def _piecewise(
         self,
         point: Array,
-        inputs: tuple[Array, ...],
+        inputs_at: Callable[[float], tuple[Array, ...]],
         start: float,
         pieces: list[Piece],
         sizes: Array,
     ) -> tuple[Array, Point]:
         """A sample at a switch takes the limit from the left."""
-        stop = pieces[-1].stop
+        stop, since = pieces[-1].stop, _just_before(start)
         wanted = stop - (stop - start) * (1 - np.array(self._fractions))
-        now, before = start, self._arguments(point, inputs, start)
+        now, before = start, self._arguments(point, inputs_at(just_after(start)), start)
         samples: list[Array] = []
         for end, earliest, latest in pieces:
-            point = self._settled(point, inputs, earliest, before)
-            inside = wanted[len(samples) : np.searchsorted(wanted, end, side="right")]
+            clear = max(earliest, just_after(start))
+            inputs = inputs_at(clear)
+            point = self._jumped(
+                self._settled(point, inputs, earliest, before), inputs, since, clear
+            )
+            inside, since = (
+                wanted[len(samples) : np.searchsorted(wanted, end, side="right")],
+                latest,
+            )
             for time in np.unique([*inside, end]):
                 first, last = np.clip([now, time], earliest, latest)
                 if time > now:

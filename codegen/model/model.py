@@ -1,7 +1,7 @@
 """The checked, frozen form of a problem, in the user's units."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -48,6 +48,15 @@ class Control(Variable):
     previous: float | None = None  # The value before the horizon; None leaves the first move free.
     max_move: float = np.inf
     move_penalty: float = 0.0
+    max_fall: float | None = later(None)  # If it differs from the largest move upwards.
+    move_sizes: tuple[float, ...] = later(())  # In place of both, a limit for each interval.
+    move_weight: ca.SX | None = later(None)  # In place of the penalty, an expression in parameters.
+    blocks: tuple[int, ...] = later(())  # It is constant on each, and the last lasts to the end.
+
+    @property
+    def weight(self) -> ca.SX:
+        """Of a squared move."""
+        return ca.SX(self.move_penalty) if self.move_weight is None else self.move_weight
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +82,23 @@ class Measurement:
     name: str
     expression: ca.SX
     noise: float  # Its standard deviation.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Event:
+    """It fires wherever its trigger rises. That depends on time and constants alone."""
+
+    trigger: ca.SX
+    changes: tuple[tuple[int, ca.SX], ...]  # The place of each state, and its new value.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delay:
+    """A parameter that follows a control after a dead time, and has its own value until then."""
+
+    parameter: int
+    control: int
+    time: float
 
 
 def symbols(items: Iterable[Variable | Parameter]) -> ca.SX:
@@ -108,6 +134,9 @@ class Model:
     constraints: tuple[Constraint, ...]
     outputs: tuple[tuple[str, ca.SX], ...]
     measurements: tuple[Measurement, ...] = later(())
+    events: tuple[Event, ...] = later(())
+    delays: tuple[Delay, ...] = later(())
+    time_unit: str | None = later(None)
 
     @property
     def intervals(self) -> int:
@@ -156,6 +185,14 @@ class Model:
             for item in self.parameters
         )
         return replace(self, grid=grid, parameters=parameters)
+
+    def rewritten(self, change: Callable[[ca.SX], ca.SX]) -> "Model":
+        """`change` gets all expressions as one column, so that they go on sharing their parts."""
+        found: list[ca.SX] = []
+        _mapped(self, lambda one: found.append(one) or one)  # type: ignore[func-returns-value]
+        ends = np.cumsum([0, *(one.numel() for one in found)]).tolist()
+        changed = iter(ca.vertsplit(change(column(found)), ends))
+        return _mapped(self, lambda _: next(changed))
 
     def mentions_control(self, constraint: Constraint) -> bool:
         return bool(self.controls) and ca.depends_on(constraint.expression, self.arguments[2])
@@ -221,3 +258,13 @@ class Model:
 
         description = repr(plain(self)) + self.function(column(expressions)).serialize()
         return hashlib.sha256(description.encode(errors="backslashreplace")).hexdigest()
+
+
+def _mapped(item: Any, change: Callable[[ca.SX], ca.SX]) -> Any:
+    if isinstance(item, ca.SX):
+        return change(item)
+    if is_dataclass(item) and not isinstance(item, type):
+        return replace(
+            item, **{one.name: _mapped(getattr(item, one.name), change) for one in fields(item)}
+        )
+    return tuple(_mapped(part, change) for part in item) if isinstance(item, tuple) else item

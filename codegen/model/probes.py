@@ -4,6 +4,7 @@ import numpy as np
 
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model
+from codegen.model.moves import move_cost, move_limits
 from codegen.numerics.arrays import Array, column
 from codegen.numerics.integration import ROUGH
 from codegen.support.errors import SimulationError
@@ -70,9 +71,12 @@ def objective_if_feasible(model: Model, path: Trajectory) -> float:
         if not ((limit.lower - allowed <= values) & (values <= limit.upper + allowed)).all():
             return np.inf
     objective = path.cost[-1] + limited[0, -1]
-    for control, value in zip(model.controls, path.controls[:, 0], strict=True):
-        move = 0.0 if control.previous is None else abs(value - control.previous)
-        objective += np.inf if move > control.max_move else control.move_penalty * move**2
+    previous, first = [control.previous for control in model.controls], path.controls[:, :1]
+    for control, (value,) in zip(model.controls, first, strict=True):
+        down, up = (side[0] for side in move_limits(control, model.intervals))
+        if control.previous is not None and not down <= value - control.previous <= up:
+            return np.inf
+    objective += move_cost(model, first, previous, path.parameters)
     return float(objective) if np.isfinite(objective) else np.inf
 
 

@@ -3,22 +3,37 @@
 import copy
 import math
 import operator
-from collections.abc import Sequence
+import pickle
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
 
-from codegen.model import profiles, relations, validation, values
-from codegen.model.model import Constraint, Control, Measurement, Model, Parameter, State, Variable
+from codegen.model import relations, validation, values, vectors
+from codegen.model.declarations import Declarations
+from codegen.model.events import trigger_for
+from codegen.model.feasibility import with_some_cost
+from codegen.model.model import (
+    Constraint,
+    Control,
+    Delay,
+    Event,
+    Model,
+    Parameter,
+    State,
+    Variable,
+    names,
+)
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
 
 MAX_INTERVALS = 100_000
+FORMAT = 1  # Of a pickled problem.
 
 
-class Problem:
+class Problem(Declarations):
     """An optimal control problem, in any units. Controls are constant on each interval.
 
     Its methods return CasADi symbols, in which the equations are written. `problem[name]` finds
@@ -29,6 +44,7 @@ class Problem:
         horizon: The length of time.
         intervals: The number of equal control intervals.
         grid: In place of those two, the times of the nodes, from 0 to the horizon.
+        time_unit: Such as "s", "min" or "h". Times in tables are converted to it.
 
     Raises:
         CodegenError: The horizon is not positive, or the grid does not increase from 0.
@@ -49,34 +65,20 @@ class Problem:
         intervals: int | None = None,
         *,
         grid: Sequence[float] | Array | None = None,
+        time_unit: str | None = None,
     ) -> None:
-        self.name = values.text(name, "The name of the problem")
-        self.horizon, self._grid = _time_grid(horizon, intervals, grid)
-        self.time = ca.SX.sym("t")
-        self._declared: dict[str, Variable | Parameter] = {}
-        self._algebraic_names: list[str] = []
-        self._end_time: str | None = None
-        self._outputs: dict[str, ca.SX] = {}
-        self._measurements: dict[str, Measurement] = {}
+        super().__init__(
+            values.text(name, "The name of the problem"), *_time_grid(horizon, intervals, grid)
+        )
+        self.time_unit = None if time_unit is None else values.text(time_unit, "time_unit")
         self._rates: dict[str, ca.SX] = {}
         self._equations: list[ca.SX] = []
+        self._events: list[tuple[ca.SX, dict[str, ca.SX]]] = []
         self._running = ca.SX(0)
         self._final = ca.SX(0)
         self._constraints: list[Constraint] = []
+        self._checks: list[Callable[[Model], None]] = []
         self._frozen: tuple[list[Any], Model] | None = None
-
-    @property
-    def intervals(self) -> int:
-        """The number of control intervals."""
-        return len(self._grid) - 1
-
-    def __getitem__(self, name: str) -> ca.SX:
-        """The symbol of that name, or the expression of an output."""
-        if name in self._outputs:
-            return ca.SX(self._outputs[name])
-        if name not in self._declared:
-            raise unknown_name(name, [*self._declared, *self._outputs], "symbol")
-        return ca.SX(self._declared[name].symbol)
 
     def __copy__(self) -> "Problem":
         """It shares the symbols, and can be changed without changing this one."""
@@ -86,296 +88,26 @@ class Problem:
         )
         return twin
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._declared or name in self._outputs
+    def __deepcopy__(self, _: Any) -> "Problem":
+        return copy.copy(self)
 
-    def state(
-        self,
-        name: str,
-        initial: Any,
-        lower: float | None = None,
-        upper: float | None = None,
-        *,
-        fast: bool = False,
-        scale: float | None = None,
-    ) -> ca.SX:
-        """Declare a state.
+    def __getstate__(self) -> dict[str, Any]:
+        with ca.global_pickle_context():  # Expressions keep sharing their symbols.
+            parts = pickle.dumps(vars(self) | {"_frozen": None, "_checks": []})
+        return {"format": FORMAT, "parts": parts}
 
-        Args:
-            name: A name that the problem does not have yet.
-            initial: A number, or an expression in parameters and free parameters.
-            lower: Its lower bound, if any.
-            upper: Its upper bound, if any.
-            fast: Mark it as fast. Without any marks, `build` finds the fast states.
-            scale: Its typical size, in place of the one that `build` finds.
-
-        Returns:
-            Its symbol.
-
-        Raises:
-            CodegenError: The name is taken, or the initial value lies outside the bounds.
-
-        Example:
-            >>> codegen.Problem("tank", 2.0, 20).state("level", initial=0.5, lower=0)
-            SX(level)
-        """
-        common = self._variable(name, lower, upper, scale, None)
-        what = f"The initial value of {name!r}"
-        start = values.expression(initial, what)
-        if start.is_constant():
-            values.inside(values.number(start, what), common["lower"], common["upper"], what)
-        return self._add(State(**common, initial=start, fast=values.flag(fast, "fast")))
-
-    def control(
-        self,
-        name: str,
-        lower: float | None = None,
-        upper: float | None = None,
-        *,
-        scale: float | None = None,
-        guess: float | None = None,
-        previous: float | None = None,
-        max_move: float | None = None,
-        move_penalty: float = 0.0,
-    ) -> ca.SX:
-        """Declare a control. Its change from one interval to the next is called a move.
-
-        Args:
-            name: A name that the problem does not have yet.
-            lower: Its lower bound, if any.
-            upper: Its upper bound, if any.
-            scale: Its typical size, in place of the one that `build` finds.
-            guess: The value that a search starts from, and that a simulation uses.
-            previous: Its value before the horizon. The first move counts only if it is known.
-            max_move: The largest size of a move.
-            move_penalty: Each move adds `move_penalty * move**2` to the cost.
-
-        Returns:
-            Its symbol.
-
-        Raises:
-            CodegenError: The name is taken, or the guess lies outside the bounds.
-
-        Example:
-            >>> codegen.Problem("tank", 2.0, 20).control("inflow", 0, 1, max_move=0.1)
-            SX(inflow)
-        """
-        common = self._variable(name, lower, upper, scale, guess)
-        if previous is not None:
-            common["previous"] = values.number(previous, f"The previous value of {name!r}")
-        if max_move is not None:
-            common["max_move"] = values.positive(max_move, f"max_move of {name!r}", infinite=True)
-        if values.number(move_penalty, f"move_penalty of {name!r}") != 0:
-            common["move_penalty"] = values.positive(move_penalty, f"move_penalty of {name!r}")
-        return self._add(Control(**common))
-
-    def parameter(self, name: str, value: Any) -> ca.SX:
-        """Declare a parameter, whose value can change at run time without a new build.
-
-        Args:
-            name: A name that the problem does not have yet.
-            value: One number, one for each node, or a CSV file with a column of this name.
-
-        Returns:
-            Its symbol.
-
-        Raises:
-            CodegenError: The name is taken, or the values are not finite or do not fit the grid.
-
-        Example:
-            >>> codegen.Problem("tank", 2.0, 2).parameter("demand", [1.0, 1.5, 1.5])
-            SX(demand)
-        """
-        symbol = self._new_symbol(name)
-        if profiles.is_file(value):
-            times = None if self._end_time else self._grid * self.horizon
-            value = profiles.read_profile(value, name, [name], others=True).at_nodes(times)
-        what = f"The value of {name!r}"
-        table = values.finite(values.profile(value, self.intervals + 1, what), what)
-        return self._add(Parameter(name=name, symbol=symbol, values=table))
-
-    def free_parameter(
-        self,
-        name: str,
-        lower: float | None = None,
-        upper: float | None = None,
-        *,
-        guess: float | None = None,
-        scale: float | None = None,
-    ) -> ca.SX:
-        """Declare a constant that the solver chooses.
-
-        Args:
-            name: A name that the problem does not have yet.
-            lower: Its lower bound, if any.
-            upper: Its upper bound, if any.
-            guess: The value that a search starts from, and that a simulation uses.
-            scale: Its typical size, in place of the one that `build` finds.
-
-        Returns:
-            Its symbol.
-
-        Raises:
-            CodegenError: The name is taken, or the guess lies outside the bounds.
-
-        Example:
-            >>> codegen.Problem("tank", 2.0, 20).free_parameter("area", 1, 5, guess=2)
-            SX(area)
-        """
-        return self._add(Variable(**self._variable(name, lower, upper, scale, guess)))
-
-    def free_end_time(self, lower: float, upper: float | None = None, name: str = "tf") -> ca.SX:
-        """Let the solver choose the length of the horizon. `horizon` becomes its guess.
-
-        Args:
-            lower: The shortest length, above zero.
-            upper: The longest, if any.
-            name: The name of the free parameter that holds it.
-
-        Returns:
-            Its symbol.
-
-        Raises:
-            CodegenError: The end time is free already, or the bounds are not valid.
-
-        Example:
-            >>> codegen.Problem("batch", 2.0, 20).free_end_time(0.5, 10)
-            SX(tf)
-        """
-        if self._end_time is not None:
-            raise InputError(f"The end time is already free; use problem[{self._end_time!r}].")
-        values.positive(lower, "The lower bound of the end time")
-        guess = float(np.clip(self.horizon, *values.bounds(lower, upper, name)))
-        symbol = self.free_parameter(name, lower, upper, guess=guess)
-        self._end_time = name
-        return symbol
-
-    def algebraic(
-        self,
-        name: str,
-        guess: float = 0.0,
-        lower: float | None = None,
-        upper: float | None = None,
-        *,
-        scale: float | None = None,
-    ) -> ca.SX:
-        """Declare a variable that `equation` determines.
-
-        Args:
-            name: A name that the problem does not have yet.
-            guess: The value that a search starts from, which selects among several roots.
-            lower: Its lower bound, if any.
-            upper: Its upper bound, if any.
-            scale: Its typical size, in place of the one that `build` finds.
-
-        Returns:
-            Its symbol.
-
-        Raises:
-            CodegenError: The name is taken, or the guess lies outside the bounds.
-
-        Example:
-            >>> codegen.Problem("tank", 2.0, 20).algebraic("outflow", guess=1.0, lower=0)
-            SX(outflow)
-        """
-        symbol = self._add(Variable(**self._variable(name, lower, upper, scale, guess)))
-        self._algebraic_names.append(name)
-        return symbol
-
-    def output(self, name: str, expression: Any) -> ca.SX:
-        """Name an expression, so that solutions and simulations report it.
-
-        Args:
-            name: A name that the problem does not have yet.
-            expression: A scalar expression in the problem's symbols.
-
-        Returns:
-            The expression.
-
-        Raises:
-            CodegenError: The name is taken, or the expression is not a scalar.
-
-        Example:
-            >>> problem = codegen.Problem("tank", 2.0, 20)
-            >>> problem.output("volume", 3 * problem.state("level", 0.5))
-            SX((3*level))
-        """
-        self._new_symbol(name)
-        self._outputs[name] = values.expression(expression, f"The output {name!r}")
-        return self[name]
-
-    def measurement(self, name: str, expression: Any, noise: float) -> ca.SX:
-        """Declare what a sensor reads, for `build_estimator` and `fit`. It is an output too.
-
-        Args:
-            name: A new name, or that of the variable or output which is measured.
-            expression: A scalar expression in the problem's symbols.
-            noise: The standard deviation of a reading, in its own units.
-
-        Returns:
-            The expression.
-
-        Raises:
-            CodegenError: The name stands for something else, or the noise is not positive.
-
-        Example:
-            >>> problem = codegen.Problem("tank", 2.0, 20)
-            >>> problem.measurement("pressure", 9.81 * problem.state("level", 0.5), noise=0.02)
-            SX((9.81*level))
-        """
-        read = values.expression(expression, f"The measurement {name!r}")
-        deviation = values.deviation(noise, f"The noise of {name!r}", zero=False)
-        if values.text(name, "A name") in self._measurements:
-            raise InputError(f"The measurement {name!r} is declared twice; rename one of the two.")
-        if name not in self or not ca.is_equal(self[name], read):
-            self.output(name, read)
-        self._measurements[name] = Measurement(name=name, expression=read, noise=deviation)
-        return self[name]
-
-    def make_control(
-        self, name: str, lower: float | None = None, upper: float | None = None, **options: Any
-    ) -> ca.SX:
-        """Turn a parameter into a control, with its value as the guess.
-
-        Args:
-            name: The name of the parameter.
-            lower: The lower bound, if any.
-            upper: The upper bound, if any.
-            **options: Those of `control`.
-
-        Returns:
-            Its symbol, which stays the same.
-
-        Raises:
-            CodegenError: There is no such parameter, or an option is not valid.
-
-        Example:
-            >>> problem = codegen.Problem("batch", 2.0, 20)
-            >>> _ = problem.parameter("T", 300.0)
-            >>> problem.make_control("T", 280, 350)
-            SX(T)
-        """
-        parameter = self._declared.get(name)
-        if not isinstance(parameter, Parameter):
-            known = [key for key, item in self._declared.items() if isinstance(item, Parameter)]
-            raise unknown_name(name, known, "parameter")
-        value = float(parameter.values[0])
-        options.setdefault("guess", float(np.clip(value, *values.bounds(lower, upper, name))))
-        checked = Problem(self.name, self.horizon, 1)
-        checked.control(name, lower, upper, **options)
-        self._declared[name] = replace(checked._declared[name], symbol=parameter.symbol)
-        for key, item in self._declared.items():
-            if isinstance(item, State) and ca.depends_on(item.initial, parameter.symbol):
-                initial = ca.substitute(item.initial, parameter.symbol, value)
-                self._declared[key] = replace(item, initial=initial)
-        return self[name]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise InputError("This problem was pickled by a newer sim-codegen; upgrade to read it.")
+        with ca.global_unpickle_context():
+            vars(self).update(pickle.loads(state["parts"]))
 
     def ode(self, state: ca.SX | str, rate: Any) -> None:
         """Give the time derivative of a state.
 
         Args:
-            state: Its symbol or name.
-            rate: The derivative.
+            state: Its symbol or name, or a column of states.
+            rate: The derivative, or a column of them.
 
         Raises:
             CodegenError: It is no state of this problem, or has an equation already.
@@ -387,18 +119,17 @@ class Problem:
             >>> print(codegen.simulate(problem, [1.0])["x"].round(3))
             [0.368]
         """
-        name = self._state_name(state)
-        if name in self._rates:
+        for name in self._for_states(state, rate, "ode", "equation").keys() & self._rates.keys():
             raise InputError(
                 f"The state {name!r} already has an equation; give only one, or use add_rate."
             )
-        self.add_rate(name, rate)
+        self.add_rate(state, rate)
 
     def add_rate(self, state: ca.SX | str, term: Any) -> None:
         """Add a term, such as a source, to the time derivative of a state.
 
         Args:
-            state: Its symbol or name.
+            state: Its symbol or name, or a column of states.
             term: What is added.
 
         Raises:
@@ -412,15 +143,39 @@ class Problem:
             >>> print(codegen.simulate(problem, [1.0])["level"].round(3))
             [1.5]
         """
-        name = self._state_name(state)
-        rate = values.expression(term, f"The equation of {name!r}")
-        self._rates[name] = self._rates.get(name, 0) + rate
+        for name, rate in self._for_states(state, term, "ode", "equation").items():
+            self._rates[name] = self._rates.get(name, 0) + rate
+
+    def event(self, at: Any, changes: Mapping[Any, Any], *, every: Any = None) -> None:
+        """Let states jump at a known time, as with a dose. It need not lie on a node.
+
+        A result at that very time is the one before the jump. Events at the same time follow each
+        other in the order in which they were given.
+
+        Args:
+            at: The time: a number or an expression in parameters, or a list of them.
+            changes: The new value of each state, by its symbol or name; of a vector, by its name.
+                It may depend on the values just before, and on controls and parameters.
+            every: Repeats it with this period.
+
+        Raises:
+            CodegenError: A key is no state of this problem, or a time is not valid.
+
+        Example:
+            >>> problem = codegen.Problem("doses", 3.0, 10)
+            >>> drug = problem.state("drug", 0.0)
+            >>> problem.ode(drug, 0)
+            >>> problem.event(0.5, {drug: drug + 2}, every=1.0)
+            >>> print(codegen.simulate(problem, [0.4, 0.6, 2.6])["drug"])
+            [0. 2. 6.]
+        """
+        add_event(self, trigger_for(at, every, self.time), changes)
 
     def equation(self, relation: Any) -> None:
         """Add an algebraic equation of index 1.
 
         Args:
-            relation: `a == b`, or an expression that must be zero.
+            relation: `a == b`, or an expression that must be zero; or a column of either.
 
         Raises:
             CodegenError: The relation is an inequality.
@@ -433,6 +188,10 @@ class Problem:
             >>> print(codegen.simulate(problem, [1.0])["outflow"].round(3))
             [1.5]
         """
+        if values.is_column(relation):
+            for row in ca.densify(relation).nonzeros():
+                self.equation(row)
+            return
         residual = values.expression(relation, "An algebraic equation")
         if residual.op() in (ca.OP_LE, ca.OP_LT):
             raise InputError("An algebraic equation needs ==; give inequalities to subject_to.")
@@ -555,6 +314,13 @@ class Problem:
         plain = [item for item in declared if type(item) is Variable]
         free = tuple(item for item in plain if item.name not in self._algebraic_names)
         end_time = next((i for i, item in enumerate(free) if item.name == self._end_time), None)
+        controls = tuple(item for item in declared if isinstance(item, Control))
+        parameters = tuple(item for item in declared if isinstance(item, Parameter))
+        place = {
+            name: i
+            for group in (states, controls, parameters)
+            for i, name in enumerate(names(group))
+        }
         model = Model(
             name=self.name,
             horizon=self.horizon if end_time is None else free[end_time].start,
@@ -563,8 +329,8 @@ class Problem:
             time=self.time,
             states=states,
             algebraics=tuple(item for item in plain if item.name in self._algebraic_names),
-            controls=tuple(item for item in declared if isinstance(item, Control)),
-            parameters=tuple(item for item in declared if isinstance(item, Parameter)),
+            controls=controls,
+            parameters=parameters,
             free=free,
             rhs=column(self._rates[state.name] for state in states),
             residual=column(self._equations),
@@ -573,41 +339,35 @@ class Problem:
             constraints=tuple(self._constraints),
             outputs=tuple(self._outputs.items()),
             measurements=tuple(self._measurements.values()),
+            events=tuple(
+                Event(
+                    trigger=trigger,
+                    changes=tuple((place[name], new) for name, new in changes.items()),
+                )
+                for trigger, changes in self._events
+            ),
+            delays=tuple(
+                Delay(parameter=place[name], control=place[control], time=time)
+                for name, (control, time) in self._delays.items()
+            ),
+            time_unit=self.time_unit,
         )
-        validation.check(model)
+        model = with_some_cost(validation.checked(model))
+        for check in self._checks:
+            check(model)
         return model
 
-    def _new_symbol(self, name: str) -> ca.SX:
-        if values.text(name, "A name") in self:
-            raise InputError(f"The name {name!r} is declared twice; rename one of the two.")
-        # CasADi reads a name that starts with a bracket, such as [ATP], as a list of names.
-        return ca.SX.sym(f" {name}" if name.startswith("[") else name)
-
-    def _variable(
-        self, name: str, lower: Any, upper: Any, scale: Any, guess: Any
-    ) -> dict[str, Any]:
-        common: dict[str, Any] = {"name": name, "symbol": self._new_symbol(name)}
-        common["lower"], common["upper"] = values.bounds(lower, upper, name)
-        if scale is not None:
-            common["scale"] = values.positive(scale, f"The scale of {name!r}")
-        if guess is not None:
-            common["guess"] = values.number(guess, f"The guess for {name!r}")
-            values.inside(
-                common["guess"], common["lower"], common["upper"], f"The guess for {name!r}"
-            )
-        return common
-
-    def _add(self, item: Variable | Parameter) -> ca.SX:
-        self._declared[item.name] = item
-        return self[item.name]
-
-    def _state_name(self, state: Any) -> str:
-        symbol = self[state] if isinstance(state, str) else state
-        if isinstance(symbol, ca.SX) and symbol.is_scalar() and symbol.is_symbolic():
-            item = self._declared.get(symbol.name()) or self._declared.get(symbol.name()[1:])
-            if isinstance(item, State) and ca.is_equal(item.symbol, symbol):
-                return item.name
-        raise InputError(f"ode needs a state of this problem first, and {state} is not one.")
+    def _for_states(self, states: Any, given: Any, call: str, kind: str) -> dict[str, ca.SX]:
+        found = names(self._items(states, State, f"{call} needs a state of this problem first"))
+        each = (
+            vectors.for_each(given, len(found), f"The {kind} of {found[0]!r} and the rest")
+            if len(found) > 1
+            else [given]
+        )
+        return {
+            name: values.expression(one, f"The {kind} of {name!r}")
+            for name, one in zip(found, each, strict=True)
+        }
 
     def _window(self, during: Any) -> tuple[float, float]:
         if not isinstance(during, tuple | list) or len(during) != 2:
@@ -626,6 +386,21 @@ class Problem:
                 "With a free end time tf, write during in multiples of it: (0, tf / 4)."
             )
         return float(one)
+
+
+def add_event(problem: Problem, trigger: ca.SX, changes: Any) -> None:
+    """One that fires wherever the trigger, an expression in time and parameters, rises."""
+    if not isinstance(changes, Mapping) or not changes:
+        raise InputError(f"An event needs a dict from states to their new values, not {changes!r}.")
+    new: dict[str, ca.SX] = {}
+    for state, value in changes.items():
+        new |= problem._for_states(state, value, "event", "new value")
+    problem._events.append((values.expression(trigger, "The time of an event"), new))
+
+
+def add_check(problem: Problem, check: Callable[[Model], None]) -> None:
+    """It is called with the model whenever that is made anew."""
+    problem._checks.append(check)
 
 
 def with_values(problem: Problem, changes: dict[str, float]) -> Problem:

@@ -34,9 +34,13 @@ def read_record(
         kind = what.replace(" of ", " file of ") if " of " in what else f"{what} file"
         table = read_table(source, kind, [*names, *clocks], others=others, gaps=gaps)
         label, error = table.label, table.error
+        empty = {
+            n: {k for k, cell in enumerate(cells) if cell is None}
+            for n, cells in table.numbers.items()
+        }
         columns = {name: np.array(cells, dtype=float) for name, cells in table.numbers.items()}
     else:
-        label = f"The {what}"
+        label, empty = f"The {what}", {}
         columns = _columns(source, label, [*names, *clocks])
 
         def error(row: int, text: str) -> InputError:
@@ -47,7 +51,7 @@ def read_record(
         for row in np.flatnonzero(
             np.isinf(column) if gaps and name != clock else ~np.isfinite(column)
         ):
-            found = "no value" if np.isnan(column[row]) else column[row]
+            found = "no value" if row in empty.get(name, ()) else column[row]
             raise error(int(row), f"there is {found} under {name!r}; give a finite number.")
     times = columns[clock] if clock else None
     if times is not None and not (np.diff(times) > 0).all():

@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from codegen.model.vectors import members
 from codegen.numerics.arrays import Array
 from codegen.support.errors import unknown_name
 
@@ -10,6 +13,8 @@ from codegen.support.errors import unknown_name
 @dataclass(frozen=True, eq=False)
 class Series(Mapping[str, Array]):
     """Reads like a dict of NumPy arrays; `t` holds the times.
+
+    A vector has a row for each time, and a column for each member.
 
     Example:
         >>> from codegen.problems.enzyme import problem
@@ -25,12 +30,34 @@ class Series(Mapping[str, Array]):
     __hash__ = object.__hash__
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self.columns:
+        if name in self.columns:
+            return self.columns[name]
+        if not (own := members(name, self.columns)):
             raise unknown_name(name, self.columns, "result")
-        return self.columns[name]
+        return np.column_stack([self.columns[one] for one in own])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
 
     def __len__(self) -> int:
         return len(self.columns)
+
+    def table(self) -> dict[str, Array]:
+        """Equally long columns with a row for each time, which a data frame takes.
+
+        Returns:
+            `t` first, or `t_` if that name is taken. A control's last value is repeated at the end.
+
+        Example:
+            >>> from codegen.problems.enzyme import problem
+            >>> table = codegen.build(problem).solve().table()
+            >>> {name: len(column) for name, column in table.items()}
+            {'t': 41, 's': 41, 'c': 41, 'u': 41}
+        """
+        clock = "t"
+        while clock in self.columns:
+            clock += "_"
+        return {clock: self.t.copy()} | {
+            name: np.append(values, values[-1:])[: len(self.t)]
+            for name, values in self.columns.items()
+        }

@@ -4,6 +4,10 @@ import math
 
 import casadi as ca
 
+from codegen.model.delays import check_delays
+from codegen.model.events import check_events
+from codegen.model.feasibility import has_cost
+from codegen.model.lookup import without_tables
 from codegen.model.model import Model, symbols
 from codegen.numerics.arrays import column
 from codegen.support.errors import InputError
@@ -26,13 +30,35 @@ def labelled_expressions(model: Model) -> list[tuple[str, ca.SX]]:
     ]
 
 
-def check(model: Model) -> None:
+def checked(model: Model) -> Model:
+    """With its lookup tables written out."""
     initials = [(f"the initial value of {s.name!r}", s.initial) for s in model.states]
-    outputs = [(f"the output {name!r}", value) for name, value in model.outputs]
-    everything = labelled_expressions(model) + outputs + initials
-    _check_expressions(everything, column(model.arguments), "is not declared in this problem")
+    times = [("the time of an event", event.trigger) for event in model.events]
+    weights = [
+        (f"move_penalty of {c.name!r}", c.weight)
+        for c in model.controls
+        if c.move_weight is not None
+    ]
+    others = [(f"the output {name!r}", value) for name, value in model.outputs]
+    others += [
+        (f"the new value of {model.states[place].name!r} in an event", value)
+        for event in model.events
+        for place, value in event.changes
+    ]
+    everything = labelled_expressions(model) + others + initials + times + weights
+    called = _check_expressions(
+        everything, column(model.arguments), "is not declared in this problem"
+    )
     constants = symbols((*model.parameters, *model.free))
     _check_expressions(initials, constants, "is neither a parameter nor a free parameter")
+    _check_expressions(
+        times,
+        column([constants, model.time]),
+        "is no parameter; events on states are not supported",
+    )
+    _check_expressions(weights, model.arguments[3], "is no parameter")
+    if called:
+        model = model.rewritten(lambda expressions: without_tables(expressions, called))
 
     unknowns, equations = len(model.algebraics), model.residual.numel()
     if unknowns != equations:
@@ -45,6 +71,7 @@ def check(model: Model) -> None:
             "The algebraic equations do not determine the algebraic variables (their index is "
             "above 1). Differentiate the equations that contain none of them."
         )
+    return model
 
 
 def check_size(model: Model) -> None:
@@ -65,11 +92,13 @@ def check_solvable(model: Model) -> None:
             "The problem has nothing to optimise; add problem.control(...), or turn a parameter "
             "into a control with problem.make_control(...)."
         )
-    priced = any(c.penalty for c in model.constraints) or any(
-        c.move_penalty for c in model.controls
-    )
-    if model.running.is_zero() and model.final.is_zero() and not priced:
-        raise InputError("The problem has no cost; add problem.minimize(running=..., final=...).")
+    if not has_cost(model):
+        raise InputError(
+            "The problem has no cost and no constraint; add "
+            "problem.minimize(running=..., final=...)."
+        )
+    check_events(model)
+    check_delays(model)
 
 
 def is_solvable(model: Model) -> bool:
@@ -80,17 +109,23 @@ def is_solvable(model: Model) -> bool:
     return True
 
 
-def _check_expressions(labelled: list[tuple[str, ca.SX]], allowed: ca.SX, complaint: str) -> None:
+def _check_expressions(
+    labelled: list[tuple[str, ca.SX]], allowed: ca.SX, complaint: str
+) -> list[ca.Function]:
+    """Gives the functions that they call."""
     # One pass over everything is quick; the search for the culprit runs only after a fault.
-    if _fault(column(expression for _, expression in labelled), allowed, complaint) is None:
-        return
-    for label, expression in labelled:
-        if fault := _fault(expression, allowed, complaint):
+    whole = _function(column(expression for _, expression in labelled), allowed)
+    for label, expression in labelled if _fault(whole, complaint) else ():
+        if fault := _fault(_function(column([expression]), allowed), complaint):
             raise InputError(f"{label[0].upper()}{label[1:]} {fault}")
+    return list(whole.find_functions(0))
 
 
-def _fault(expression: ca.SX, allowed: ca.SX, complaint: str) -> str | None:
-    function = ca.Function("check", [allowed], [expression], {"allow_free": True})
+def _function(expression: ca.SX, allowed: ca.SX) -> ca.Function:
+    return ca.Function("check", [allowed], [expression], {"allow_free": True})
+
+
+def _fault(function: ca.Function, complaint: str) -> str | None:
     if function.has_free():
         name = function.free_sx()[0].name()
         return f"uses the symbol {name!r}, which {complaint}. Declare it, or remove it."

@@ -136,6 +136,10 @@ def finite(values: Array, what: str) -> Array:
     return values
 
 
+def is_column(value: Any) -> bool:
+    return isinstance(value, ca.SX) and value.is_vector() and value.numel() > 1
+
+
 def expression(value: Any, what: str) -> ca.SX:
     if isinstance(value, ca.MX):
         raise InputError(f"{what} is a CasADi MX; build it from the problem's own SX symbols.")

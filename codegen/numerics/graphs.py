@@ -37,7 +37,19 @@ def rewrite(expressions: ca.SX, replace: Callable[[ca.SX, list[ca.SX]], ca.SX | 
         else:
             operands = [slots[i] for i in reads]
             new = replace(node, operands)
+            if operation == ca.OP_CALL:
+                outputs = _called(node.which_function(), operands) if new is None else new
+                slots |= dict(zip(writes, outputs.nonzeros(), strict=True))
+                continue
             if new is None:
                 new = (ca.SX.binary if len(reads) == 2 else ca.SX.unary)(operation, *operands)
             slots[writes[0]] = new
     return column(results)
+
+
+def _called(function: ca.Function, operands: list[ca.SX]) -> ca.SX:
+    """A call's operands and results are the nonzeros of its arguments, end to end."""
+    rest = iter(operands)
+    patterns = map(function.sparsity_in, range(function.n_in()))
+    arguments = [ca.SX(one, column(next(rest) for _ in range(one.nnz()))) for one in patterns]
+    return column(one for result in function.call(arguments) for one in result.nonzeros())

@@ -11,7 +11,7 @@ from codegen.support.errors import SimulationError
 _SAMPLES = 256  # Indicators reveal narrow pulses by themselves; these serve irregular forcing.
 _MOST_INSTANTS = 100_000  # Each restarts the integrator, so this many take minutes.
 _MOST_HALVINGS = 200  # Only an instant at t = 0 takes them all, since numbers are dense there.
-_MARGIN = 1e-13  # Relative. Closer to an instant, rounding decides on which side a time lies.
+MARGIN = 1e-13  # Relative. Closer to an instant, rounding decides on which side a time lies.
 
 
 class Piece(NamedTuple):
@@ -27,7 +27,7 @@ def pieces_between(levels: Callable[[Array], Array], start: float, stop: float) 
 
     `levels` gives the indicators at some times, with a column for each.
     """
-    times = np.linspace(start - 2 * _MARGIN * abs(start), stop + 2 * _MARGIN * abs(stop), _SAMPLES)
+    times = np.linspace(start - 2 * MARGIN * abs(start), stop + 2 * MARGIN * abs(stop), _SAMPLES)
     table = levels(times)
     for halvings in range(_MOST_HALVINGS + 1):
         changes = np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0))
@@ -45,8 +45,8 @@ def pieces_between(levels: Callable[[Array], Array], start: float, stop: float) 
         table = np.insert(table, changes[wide] + 1, levels(middles[wide]), axis=1)
     if not len(changes):
         return []
-    earliest = np.maximum(np.append(start, after + _MARGIN * np.abs(after)), start)
-    latest = np.minimum(np.append(before - _MARGIN * np.abs(before), stop), stop)
+    earliest = np.maximum(np.append(start, after + MARGIN * np.abs(after)), start)
+    latest = np.minimum(np.append(before - MARGIN * np.abs(before), stop), stop)
     kept = np.flatnonzero(earliest < latest)
     stops = [*after[kept[:-1]], stop]
     return [Piece(end, earliest[i], latest[i]) for end, i in zip(stops, kept, strict=False)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from codegen.model.events import all_changes
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model
 from codegen.numerics.arrays import Array
@@ -68,7 +69,7 @@ def still_stiff(choice: Choice) -> str:
 def regular_marks(model: Model, path: Trajectory) -> Split:
     """The marked split, less one fast state for each law among the marks, such as E + C."""
     marked = marked_split(model)
-    laws = conservation_laws(decompose(model.rhs), path, among=marked.fast)
+    laws = conservation_laws(decompose(all_changes(model)), path, among=marked.fast)
     dependent = dependent_states(laws, path)
     return Split(tuple(i for i in marked.fast if i not in dependent), marked.slow, laws)
 
@@ -76,7 +77,7 @@ def regular_marks(model: Model, path: Trajectory) -> Split:
 def examine(model: Model, path: Trajectory) -> Finding:
     """Tries every gap in the spectrum, whatever is marked."""
     terms = decompose(model.rhs)
-    laws = conservation_laws(terms, path)
+    laws = conservation_laws(decompose(all_changes(model)) if model.events else terms, path)
     scales = time_scales(model, path, laws)
     combinations = SlowCombinations(model, terms, scales)
     choices, objection = [], _missing_gap(scales)

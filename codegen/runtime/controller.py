@@ -44,15 +44,18 @@ class Controller:
             )
         self._plan = np.array(resting, dtype=float)[:, None]
         self._applied: Array | None = None
+        self._last = Request()
 
     def step(self, request: Request) -> Step:
         """The first step is preceded by a cold solve, with no budget and off the clock."""
         if self._applied is None:
             self._attempt(replace(request, max_iterations=0, time_limit=0.0), real_time=False)
         else:
-            request = replace(request, shift=True, previous=dict(enumerate(self._applied.tolist())))
+            applied = dict(enumerate(self._applied.tolist()))
+            request = replace(request, shift=True, previous={})
+            request = request.after(self._last, applied, self._interface.history)
         step = self._attempt(replace(request, warm=True), self._real_time)
-        self._applied = step.controls
+        self._applied, self._last = step.controls, request
         return step
 
     def _attempt(self, request: Request, real_time: bool) -> Step:

@@ -6,11 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from codegen.backends.exchange import Request, Status
 from codegen.model import values
+from codegen.model.delays import history_length
 from codegen.model.model import names
 from codegen.model.profiles import Profile, with_files_read
+from codegen.model.vectors import by_member
 from codegen.numerics.arrays import Array
+from codegen.runtime.guess import read_guess
 from codegen.support.errors import InputError, NotFiniteError, unknown_name
 from codegen.transcription.scaling import Reference
 from codegen.transcription.stages import StageProblem
@@ -42,6 +47,9 @@ class Interface:
     state_sizes: list[float]
     cost_size: float
     accuracy: float | None = None  # The default of each solve.
+    history: int = 0  # The intervals that the longest dead time spans.
+    shares: list[float] | None = None  # Of the horizon at the nodes, if the end time is free.
+    time_unit: str | None = None
 
     def request(
         self,
@@ -53,6 +61,8 @@ class Interface:
         max_iterations: int | None = None,
         time_limit: float | None = None,
         accuracy: values.Accuracy = values.DEFAULT,
+        history: Mapping[str, Any] | None = None,
+        guess: Any = None,
         **flags: bool,
     ) -> Request:
         """Checks the arguments of a solve and turns their names into indices."""
@@ -78,7 +88,7 @@ class Interface:
             },
             bounds={
                 i: self._bounds(i, v)
-                for i, _, v in indexed(bounds, self.limits, "bound or constraint")
+                for i, _, v in indexed(bounds, self.limits, "bound or constraint", pairs=True)
             },
             previous={
                 i: one(v, f"The previous {n!r}")
@@ -90,10 +100,21 @@ class Interface:
             else values.count(max_iterations, "max_iterations", 10**9),
             time_limit=0.0 if time_limit is None else values.positive(time_limit, "time_limit"),
             accuracy=values.accuracy(accuracy, self.accuracy) or 0.0,
-            warm=bool(flags.get("warm")),
+            history=tuple(
+                (i, _finite(values.array(v, f"The history of {n!r}"), f"The history of {n!r}"))
+                for i, n, v in indexed(history, self.controls, "control")
+            ),
+            guess=() if guess is None else self._guess(guess),
+            warm=bool(flags.get("warm")) and guess is None,
             shift=bool(flags.get("shift")),
             trace=values.flag(flags.get("trace", False), "trace"),
         )
+
+    def _guess(self, given: Any) -> tuple[tuple[int, Array], ...]:
+        variables = [*self.states, *self.algebraics, *self.controls, *self.free]
+        nodes = np.array(self.times or self.shares)
+        others = ["t", "t_", *self.outputs, *self.parameters]
+        return tuple(read_guess(given, variables, self.controls, others, nodes / nodes[-1]).items())
 
     def _bounds(self, index: int, pair: Any) -> tuple[float, float]:
         name, declared = self.limits[index], self.limit_bounds[index]
@@ -127,6 +148,9 @@ def describe(stages: StageProblem, reference: Reference, **options: Any) -> Inte
         parameters=names(model.parameters),
         free=names(model.free),
         times=None if model.times is None else model.times.tolist(),
+        history=history_length(model),
+        shares=model.grid.tolist() if model.times is None else None,
+        time_unit=model.time_unit,
         profiles={p.name: p.values.tolist() for p in model.parameters if len(p.values) > 1},
         fast=stages.fast_names,
         limits=names(model.limits),
@@ -137,12 +161,15 @@ def describe(stages: StageProblem, reference: Reference, **options: Any) -> Inte
     )
 
 
-def indexed(given: Any, known: list[str], kind: str) -> list[tuple[int, str, Any]]:
-    """The place, name and value of each entry of a user's dict."""
+def indexed(
+    given: Any, known: list[str], kind: str, *, pairs: bool = False
+) -> list[tuple[int, str, Any]]:
+    """The place, name and value of each entry of a user's dict; see `by_member`."""
     if given is None:
         return []
     if not isinstance(given, Mapping):
         raise InputError(f"Give a dict from {kind} names to values, not {given!r}.")
+    given = by_member(given, known, pairs=pairs)
     for name in given:
         if name not in known:
             raise unknown_name(name, known, kind)

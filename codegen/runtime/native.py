@@ -20,7 +20,10 @@ _SIGNATURES: dict[str, list[Any]] = {
         f"set_{name}": [INT, DOUBLE]
         for name in ("initial_state", "parameter", "previous_control", "budget")
     },
-    "set_parameter_profile": [INT, POINTER, SIZE],
+    **{
+        f"set_{name}": [INT, POINTER, SIZE]
+        for name in ("parameter_profile", "history", "state_guess", "control_guess", "output_guess")
+    },
     "set_bounds": [INT, DOUBLE, DOUBLE],
     "set_trace": [POINTER, POINTER],
     "set_start_time": [DOUBLE],
@@ -75,6 +78,13 @@ class NativeEngine:
         self._recorder = _recorder(self._log)
         self._call = Handle(module, _SIGNATURES, _LONG_CALLS)
         self.workspace_bytes = self._call.workspace_bytes
+        nodes, algebraics = interface.intervals + 1, len(interface.algebraics)
+        self._rows = [  # Of a result's table, as the C API knows them.
+            *(("state", i, nodes) for i in range(len(interface.states))),
+            *(("output", i, nodes) for i in range(algebraics)),
+            *(("control", i, nodes - 1) for i in range(len(interface.controls))),
+            *(("output", algebraics + i, nodes) for i in range(len(interface.outputs))),
+        ]
 
     def solve(self, request: Request) -> Result:
         self._configure(request)
@@ -112,6 +122,11 @@ class NativeEngine:
             self._call("set_bounds", index, *bounds)
         for index, value in request.previous.items():
             self._call("set_previous_control", index, value)
+        for index, values in request.history:
+            self._call("set_history", index, values.ctypes.data, len(values))
+        for row, values in request.guess:
+            name, index, count = self._rows[row]
+            self._call(f"set_{name}_guess", index, values.ctypes.data, count)
         self._call("set_start_time", request.start_time)
         self._call("set_budget", request.max_iterations, request.time_limit)
         self._call("set_accuracy", request.accuracy)
@@ -121,20 +136,14 @@ class NativeEngine:
 
     def _result(self) -> Result:
         names, info = self._interface, _Info()
-        nodes, algebraics = names.intervals + 1, len(names.algebraics)
-        readings = [
-            *(("get_state", i, nodes) for i in range(len(names.states))),
-            *(("get_output", i, nodes) for i in range(algebraics)),
-            *(("get_control", i, nodes - 1) for i in range(len(names.controls))),
-            *(("get_output", algebraics + i, nodes) for i in range(len(names.outputs))),
-        ]
+        nodes, readings = names.intervals + 1, self._rows
         table, initial = (
             np.full((len(readings) + 1, nodes), np.nan),
             np.full(len(names.states), np.nan),
         )
         address, stride = table.ctypes.data, table.strides[0]
         for row, (name, index, count) in enumerate(readings):
-            self._call(name, index, address + row * stride, count)
+            self._call(f"get_{name}", index, address + row * stride, count)
         self._call("get_times", address + len(readings) * stride, nodes)
         self._call("get_initial_state", initial.ctypes.data, len(initial))
         self._call("get_info", ctypes.addressof(info))

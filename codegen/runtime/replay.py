@@ -5,9 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from codegen.model.capping import capped_run
-from codegen.model.integration import Integrator, Trajectory
+from codegen.model.delays import delayed_signals, with_signals
+from codegen.model.integration import Integrator, Trajectory, just_after
 from codegen.model.model import Constraint, Model, names
+from codegen.model.moves import move_cost
 from codegen.model.problem import Problem
+from codegen.model.profiles import Profile
 from codegen.model.series import Series
 from codegen.numerics.arrays import Array, column
 from codegen.runtime.solution import Solution
@@ -99,17 +102,22 @@ def replay_model(model: Model, solution: Solution, *, cap: bool = False) -> Repl
 
     integrator = Integrator(model, FRACTIONS)
     run = (solution.t, initial, controls, parameters, free)
+    period = solution.t[1] - solution.t[0]
+    delayed = delayed_signals(
+        model, solution.t[:-1], controls, parameters[:, 0], dict(request.history), period
+    )
     if cap:
         path, capped = capped_run(
             integrator,
             *run,
+            delayed=delayed,
             nodes=np.array([solution[name] for name in known.states]),
             sizes=np.array(known.state_sizes),
             counted=np.array([name not in known.fast for name in known.states]),
         )
     else:
-        path, capped = integrator.run(*run), False
-    nodes = node_samples(integrator, path, parameters)
+        path, capped = integrator.run(*run, delayed=delayed), False
+    nodes = node_samples(model, integrator, path, parameters, delayed)
     limits = list(model.limits)
     for name, (lower, upper) in ((known.limits[i], pair) for i, pair in request.bounds.items()):
         limits = [replace(c, lower=lower, upper=upper) if c.name == name else c for c in limits]
@@ -125,21 +133,16 @@ def replay_model(model: Model, solution: Solution, *, cap: bool = False) -> Repl
     return Replay(
         solution.t,
         columns | dict(zip(known.controls, controls, strict=True)),
-        objective=float(path.cost[-1]) + final + penalties + move_cost(model, controls, previous),
+        objective=float(path.cost[-1])
+        + final
+        + penalties
+        + move_cost(model, controls, previous, parameters),
         max_violation=worst_hard(violations),
         state_error=max(errors.values()),
         state_errors=errors,
         violations=violations,
         path=path,
         capped=capped,
-    )
-
-
-def move_cost(model: Model, controls: Array, previous: list[float | None]) -> float:
-    return sum(
-        control.move_penalty
-        * float(np.sum(np.diff(row if before is None else [before, *row]) ** 2))
-        for control, row, before in zip(model.controls, controls, previous, strict=True)
     )
 
 
@@ -181,9 +184,16 @@ def _excess(limit: Constraint, values: Array) -> Array:
     return np.where(np.isnan(excess), np.inf, excess)
 
 
-def node_samples(integrator: Integrator, path: Trajectory, parameters: Array) -> Trajectory:
+def node_samples(
+    model: Model,
+    integrator: Integrator,
+    path: Trajectory,
+    parameters: Array,
+    delayed: list[Profile],
+) -> Trajectory:
     """Each node with the inputs that start there; the last with its own parameters."""
     nodes = path.select(np.append(np.arange(0, len(path.times), _EACH), len(path.times) - 1))
+    parameters = with_signals(model, parameters, delayed, just_after(nodes.times))
     z, a, u, _, q, t = path.end
     nodes.algebraics[:, -1] = integrator.roots.select([z, a, u, parameters[:, -1], q, t], path.end)
     return replace(nodes, parameters=parameters)

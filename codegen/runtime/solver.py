@@ -73,6 +73,7 @@ class Solver:
             self._engine = self.new_engine()
         self._lock = threading.Lock()
         self._applied: dict[int, float] = {}  # The first controls of the last usable solution.
+        self._answered = Request()  # The request of that solution.
         self._prepared: Request | None = None
 
     def __repr__(self) -> str:
@@ -119,6 +120,8 @@ class Solver:
         time_limit: float | None = None,
         accuracy: Accuracy = DEFAULT,
         trace: bool = False,
+        guess: Any = None,
+        history: Mapping[str, Any] | None = None,
     ) -> Solution:
         """Solve with these departures from the problem's defaults, which hold for this call only.
 
@@ -136,6 +139,10 @@ class Solver:
             accuracy: The relative error on the full model that the solution may have, in place
                 of the build's. None only estimates it.
             trace: Print the iteration log, and keep it in `solution.trace`.
+            guess: What to start from: a solution, also of another grid, or trajectories by name.
+                Each is one number, or one for each node or interval. It comes before `warm`.
+            history: For controls with a dead time, their values on the intervals before the
+                horizon, the oldest first. With `shift`, the solver keeps it itself.
 
         Returns:
             The solution. Its status is "ok", or "budget_spent" if a budget ran out.
@@ -160,6 +167,8 @@ class Solver:
             max_iterations,
             time_limit,
             accuracy,
+            history,
+            guess,
             warm=warm or shift,
             shift=shift,
             trace=trace,
@@ -275,11 +284,9 @@ class Solver:
         return self._engine
 
     def _after_shift(self, request: Request) -> Request:
-        return (
-            replace(request, previous=self._applied | request.previous)
-            if request.shift
-            else request
-        )
+        if not request.shift:
+            return request
+        return request.after(self._answered, self._applied, self.interface.history)
 
     def _conclude(self, result: Result, request: Request) -> Solution:
         solution = make_solution(result, self.interface, request)
@@ -292,4 +299,5 @@ class Solver:
         self._applied = {
             i: float(solution[name][0]) for i, name in enumerate(self.interface.controls)
         }
+        self._answered = request
         return solution

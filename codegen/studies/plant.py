@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from codegen.model.delays import delayed_signals, history_length
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model, names
+from codegen.model.moves import move_cost
 from codegen.model.profiles import Profile
 from codegen.numerics.arrays import Array, Evaluator, column
-from codegen.runtime.replay import FRACTIONS, assess_limits, move_cost, node_samples, worst_hard
+from codegen.runtime.replay import FRACTIONS, assess_limits, node_samples, worst_hard
 
 _NO_FREE = np.empty(0)
 
@@ -60,14 +62,22 @@ class Plant:
         return Evaluator(self.model.function(column(self.readable.values())))
 
     def _run(self, breaks: Array, controls: Mapping[str, float]) -> Trajectory:
-        k, inputs = len(self._pieces), [controls[item.name] for item in self.model.controls]
+        k, inputs = (
+            len(self._pieces),
+            np.array([controls[item.name] for item in self.model.controls])[:, None],
+        )
+        recent = self._pieces[max(0, k - history_length(self.model, self.times[1])) :]
+        history = dict(enumerate(np.transpose([piece.controls[:, 0] for piece in recent])))
         return self._integrator.run(
             breaks,
             np.array(list(self.state.values())),
-            np.array(inputs)[:, None],
+            inputs,
             self._parameters[:, k : k + 1],
             _NO_FREE,
             after=self._pieces[-1] if k else None,
+            delayed=delayed_signals(
+                self.model, breaks[:1], inputs, self._parameters[:, 0], history, self.times[1]
+            ),
         )
 
     def outcome(
@@ -83,7 +93,9 @@ class Plant:
             for lower, upper in [bounds.get(limit.name, (limit.lower, limit.upper))]
         ]
         model = replace(self.model, horizon=self.times[-1], grid=self.times / self.times[-1])
-        nodes = node_samples(self._integrator, path, self._parameters)
+        applied = np.transpose([piece.controls[:, 0] for piece in self._pieces])
+        delayed = delayed_signals(model, self.times[:-1], applied, self._parameters[:, 0])
+        nodes = node_samples(model, self._integrator, path, self._parameters, delayed)
         violations, penalties = assess_limits(model, limits, path, nodes)
         controls = nodes.controls[:, :-1]
         before = [previous.get(item.name, item.previous) for item in model.controls]
@@ -98,7 +110,7 @@ class Plant:
             "objective": float(path.cost[-1])
             + final
             + penalties
-            + move_cost(model, controls, before),
+            + move_cost(model, controls, before, self._parameters),
             "max_violation": worst_hard(violations),
             "violations": violations,
             "path": path,

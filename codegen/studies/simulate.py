@@ -12,6 +12,7 @@ from codegen.model.model import Model, names
 from codegen.model.problem import Problem
 from codegen.model.profiles import node_values, with_files_read
 from codegen.model.series import Series
+from codegen.model.vectors import by_member
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
 
@@ -60,7 +61,7 @@ def simulate(
         raise InputError("times must start at 0 or later and must not decrease.")
     control_table, parameter_table, free = _inputs(model, controls or {}, named or {})
     start = model.initial_state(parameter_table[:, 0], free)
-    for name, value in (initial or {}).items():
+    for name, value in by_member(initial or {}, names(model.states)).items():
         if name not in names(model.states):
             raise unknown_name(name, names(model.states), "state")
         start[names(model.states).index(name)] = values.number(value, f"The state {name!r}")
@@ -72,8 +73,9 @@ def simulate(
     holder = np.searchsorted(nodes, breaks * (1 + 1e-12), side="right") - 1
     inputs = (control_table[:, holder], parameter_table[:, holder], free)
     # An empty last segment, so each time starts one.
-    path = Integrator(model).run(np.append(breaks, breaks[-1]), start, *inputs)
-    path = path.select(2 * np.searchsorted(breaks, wanted))
+    integrator = Integrator(model)
+    path = integrator.run(np.append(breaks, breaks[-1]), start, *inputs)
+    path = integrator.after_events(path.select(2 * np.searchsorted(breaks, wanted)))
     groups = (model.states, model.algebraics, model.controls, model.parameters, model.free)
     labels = [name for group in groups for name in names(group)]
     labels += [name for name, _ in model.outputs]
@@ -87,7 +89,7 @@ def _inputs(
     """Controls and parameters at each node, and the free parameters."""
     starts = np.array([control.start for control in model.controls])
     control_table = np.tile(starts[:, None], model.intervals + 1)
-    for name, given in controls.items():
+    for name, given in by_member(controls, names(model.controls)).items():
         if name not in names(model.controls):
             raise unknown_name(name, names(model.controls), "control")
         what = f"The control {name!r}"
@@ -96,7 +98,7 @@ def _inputs(
         row[-1] = row[-2]
     parameter_table = model.parameter_table()
     free = np.array([item.start for item in model.free])
-    for name, given in parameters.items():
+    for name, given in by_member(parameters, names(model.parameters)).items():
         what = f"The parameter {name!r}"
         if name in names(model.free):
             free[names(model.free).index(name)] = values.number(given, what)

@@ -1,12 +1,29 @@
 """The scaled symbols of a stage, and the way from the user's expressions to them."""
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 
+from codegen.model.delays import in_intervals
 from codegen.model.integration import Trajectory
+from codegen.model.model import Delay
 from codegen.numerics.arrays import Array, column, evaluate_columns
 from codegen.reduction.dynamics import Dynamics
+from codegen.transcription.mesh import SWITCH_MARGIN
 from codegen.transcription.scaling import Reference
+
+# So that a node counts as the start of its interval. It lies well within the margin of a switch.
+_NODE_ROUNDING = 0.01 * SWITCH_MARGIN
+
+
+class Remembered(NamedTuple):
+    """A past value of a control within its dead time. That of the last interval has the age 0."""
+
+    delay: Delay
+    age: int
+    symbol: ca.SX
+    source: ca.SX
 
 
 class Coordinates:
@@ -27,6 +44,7 @@ class Coordinates:
         self.free = ca.SX.sym("q", len(model.free))
         self.controls = ca.SX.sym("u", len(model.controls))
         self.clock = ca.SX.sym("clock")
+        self.delay_lines: list[Remembered] = []
 
         # A state whose initial value depends on a free parameter is stored as its difference
         # from that dependence, so that every differential variable has a known start.
@@ -57,6 +75,7 @@ class Coordinates:
             model.arguments[2],
             q,
             model.time,
+            column(model.parameters[delay.parameter].symbol for delay in model.delays),
         ]
         self._new = [
             _times(self.differential_scales, self.differential) + _product(split.slow, shift),
@@ -65,7 +84,25 @@ class Coordinates:
             _times(self.control_scales, self.controls),
             free,
             start_time + self.duration * self.clock,
+            column(map(self._delayed, model.delays)),
         ]
+
+    def _delayed(self, delay: Delay) -> ca.SX:
+        """The control of as many intervals ago; early in an interval, of one more."""
+        model = self.dynamics.model
+        whole, share = in_intervals(delay, model.grid[1] * model.horizon)
+        line = [self.controls[delay.control]]
+        for age in range(whole + (share > 0)):
+            line.append(ca.SX.sym("delayed"))
+            self.delay_lines.append(Remembered(delay, age, line[-1], line[-2]))
+        value, elapsed = line[whole], (self.clock + _NODE_ROUNDING) * model.intervals
+        if share:
+            value = ca.if_else(elapsed - ca.floor(elapsed) < share, line[-1], value)
+        return float(self.control_scales[delay.control]) * value
+
+    @property
+    def delayed(self) -> ca.SX:
+        return column(one.symbol for one in self.delay_lines)
 
     def of_dynamics(self, expression: ca.SX) -> ca.SX:
         """An expression of the dynamics in the scaled symbols; its value keeps its units."""
@@ -134,7 +171,10 @@ class Coordinates:
             [path.states[list(split.fast)], path.algebraics[self.dynamics.implicit]]
         )
         rest = np.zeros((len(self._tied) + 2, count))
+        delays = [one.delay for one in self.delay_lines]
+        units = self.control_scales[[delay.control for delay in delays], None]
         return {
+            "delayed": path.parameters[[delay.parameter for delay in delays]] / units,
             "differential": split.slow @ path.states / self.differential_scales[:, None],
             "internal": internal / self.internal_scales[:, None],
             "free": path.arguments[4] / self.free_scales[:, None],

@@ -155,9 +155,21 @@ def discretize(stages: StageProblem, steps: int | None = None) -> Interval:
         equations.append(residual)
         return y, rate, running
 
+    def jumped(x: ca.SX, y: ca.SX, since: ca.SX, until: ca.SX) -> ca.SX:
+        """`y` is that of the last stage, which in an implicit method lies at x."""
+        if stages.jump_reads_internal and not (tableau.implicit or stages.discretization.paper):
+            y = on_manifold(detached(x), until)[0]
+        arguments = [stages.point, stages.parameters, stages.jumps.since, stages.jumps.until]
+        jump = ca.Function("jump", arguments, [stages.jumps.increments])
+        return x + jump(column([x, y, inputs]), stages.parameters, since, until)
+
     x, cost, clock = stages.differential, ca.SX(0), stages.clock
     node_y, node_rate, node_running = on_manifold(x, stage_clock(clock, lengths[0], 0))
+    y, since = node_y, clock - SWITCH_MARGIN
     for step, h in enumerate(lengths.nonzeros()):
+        if stages.jumps:
+            until = ca.if_else(h > 0, clock + SWITCH_MARGIN, since)
+            x, since = jumped(x, y, since, until), until
         rates: list[ca.SX] = []
         costs: list[ca.SX] = []
         if tableau.implicit:
@@ -167,11 +179,11 @@ def discretize(stages: StageProblem, steps: int | None = None) -> Interval:
                 slope = sum(weight * (xj - x) for weight, (xj, _) in zip(row, points, strict=True))
                 equations += [slope - h * rate, residual]
                 costs.append(running)
-            x = points[-1][0]
+            x, y = points[-1]
         else:
             for i, c in enumerate(tableau.c):
                 xi = x + h * tableau.a[i, i - 1] * rates[-1] if i else x
-                if step == i == 0:
+                if step == i == 0 and not stages.jumps:
                     rate, running = node_rate, node_running
                 elif stages.discretization.paper:
                     rate, running, _ = at(xi, node_y, stage_clock(clock, h, c))

@@ -8,6 +8,7 @@ import numpy as np
 
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model, Variable
+from codegen.model.moves import move_weights
 from codegen.numerics.arrays import Array, column
 
 # An objective near zero has no relative error to speak of. Below this share of the cost's size,
@@ -104,7 +105,8 @@ def cost_size(model: Model, reference: Reference) -> float:
     running = running or _sensitivity(model, reference, model.running).mean() * duration
     final = _sensitivity(model, reference, model.final)[-1]
     control_sizes = reference.sizes[len(model.states) + len(model.algebraics) :]
-    moves = sum(c.move_penalty * s**2 for c, s in zip(model.controls, control_sizes, strict=False))
+    weights = np.abs(move_weights(model, reference.path.parameters)).max(axis=1)
+    moves = sum(weight * size**2 for weight, size in zip(weights, control_sizes, strict=False))
     total = running + final + moves
     if model.end_time is not None:
         total += np.abs(reference.path.cost[-1])

@@ -6,9 +6,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from codegen.model.model import Model
+from codegen.model.model import Delay, Model
 from codegen.numerics.arrays import Array, column
 from codegen.transcription.guards import Guards
+from codegen.transcription.jumps import Jumps
 from codegen.transcription.kinks import Kinks
 from codegen.transcription.mesh import Mesh, cut_at
 from codegen.transcription.tableaus import Tableau
@@ -126,6 +127,8 @@ class StageProblem(StageVariables):
     guards: Guards
     kinks: Kinks
     switches: ca.SX  # Indicators that change wherever a step must end; see model/switches.py.
+    jumps: Jumps
+    delay_lines: tuple[tuple[Delay, int], ...]  # What the first held values are of, and their ages.
     end_needs_control: bool  # Whether the last node's terms respond noticeably to the controls.
 
     discretization: Discretization
@@ -163,8 +166,12 @@ class StageProblem(StageVariables):
     def depends_on_time(self) -> bool:
         terms = (term.expression for term in (*self.costs, *self.limits))
         return bool(
-            ca.depends_on(column([self.rate, self.running, self.residual, *terms]), self.clock)
+            ca.depends_on(column([self.equations, self.jumps.triggers, *terms]), self.clock)
         )
+
+    @property
+    def jump_reads_internal(self) -> bool:
+        return bool(self.n_internal and ca.depends_on(self.jumps.increments, self.internal))
 
     @property
     def has_closing_point(self) -> bool:

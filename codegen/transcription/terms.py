@@ -1,5 +1,6 @@
 """Bounds, constraints, soft constraints and control moves as terms at the nodes."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.model.model import Constraint
+from codegen.model.moves import move_limits
 from codegen.support.errors import InputError
 from codegen.transcription.coordinates import Coordinates
 from codegen.transcription.scaling import Reference, constraint_size
@@ -45,6 +47,12 @@ class NodeTerms:
         model = self.model = self.coordinates.dynamics.model
         self.every_interval = range(model.intervals)
         self.last_node = range(model.intervals, model.intervals + 1)
+        for one in self.coordinates.delay_lines:
+            label, scale = (
+                model.parameters[one.delay.parameter].name,
+                self.coordinates.control_scales[one.delay.control],
+            )
+            self.memories.append(Extra(one.symbol, label, float(scale), one.source))
         if not model.final.is_zero():
             final = self.coordinates.of_model(model.final)
             self.costs.append(Term(name="the final cost", expression=final, nodes=self.last_node))
@@ -55,27 +63,24 @@ class NodeTerms:
 
     def _add_moves(self, index: int) -> None:
         control, scale = self.model.controls[index], float(self.coordinates.control_scales[index])
-        if not control.move_penalty and np.isinf(control.max_move):
+        limits = np.transpose(move_limits(control, self.model.intervals)) / scale
+        if control.weight.is_zero() and np.isinf(limits).all():
             return
         now = self.coordinates.controls[index]
         move = now - self._remember(now, f"the previous {control.name}", scale)
-        name, nodes = f"the move of {control.name}", self.every_interval
-        if control.move_penalty:
-            cost = control.move_penalty * scale**2 * move**2
-            self.costs.append(Term(name=name, expression=cost, nodes=nodes, move_of=index))
-        if np.isfinite(control.max_move):
-            most = control.max_move / scale
-            self.limits.append(
-                Limit(
-                    name=name,
-                    expression=move,
-                    nodes=nodes,
-                    move_of=index,
-                    lower=-most,
-                    upper=most,
-                    scale=scale,
-                )
+        name, first = f"the move of {control.name}", 0
+        if not control.weight.is_zero():
+            cost = self.coordinates.of_model(control.weight) * scale**2 * move**2
+            self.costs.append(
+                Term(name=name, expression=cost, nodes=self.every_interval, move_of=index)
             )
+        for (lower, upper), run in itertools.groupby(limits.tolist()):
+            nodes = range(first, first := first + len(list(run)))
+            if np.isfinite([lower, upper]).any():
+                sides = {"lower": lower, "upper": upper, "move_of": None if nodes.start else index}
+                self.limits.append(
+                    Limit(name=name, expression=move, nodes=nodes, scale=scale, **sides)
+                )
 
     def _add_constraint(self, owner: int, constraint: Constraint, is_bound: bool) -> None:
         model = self.model

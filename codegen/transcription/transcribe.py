@@ -20,6 +20,7 @@ from codegen.transcription.guess import (
     simulation_helps,
     starting_free,
 )
+from codegen.transcription.jumps import jumps_of
 from codegen.transcription.kinks import smoothed
 from codegen.transcription.mesh import Mesh
 from codegen.transcription.regularity import Regularity
@@ -87,11 +88,12 @@ def transcribe(
     at_end = [term.expression for term in (*costs, *limits) if model.intervals in term.nodes]
 
     def point_rows(rows: dict[str, Array]) -> Array:
-        """Rows in the order of a point, with memories and slacks at zero."""
+        """Rows in the order of a point, with slacks and the memories of moves at zero."""
         width = rows["controls"].shape[1]
         memories, slacks = (
             np.zeros((len(extra), width)) for extra in (terms.memories, terms.slacks)
         )
+        memories[: len(rows["delayed"])] = rows["delayed"]
         moving = [rows["differential"], rows["internal"]]
         return np.vstack([*moving, memories, rows["free"], rows["controls"], slacks])
 
@@ -131,7 +133,8 @@ def transcribe(
     equations = column(
         [without_negative_branch(symbols, equations[:n, 0], substrates), equations[n]]
     )
-    switches = time_indicators(exact, symbols.clock, symbols.point[:n])
+    jumps = jumps_of(coordinates)
+    switches = time_indicators(column([exact, jumps.triggers]), symbols.clock, symbols.point[:n])
     further = np.tile(samples["parameters"][len(model.parameters) :, :1], model.intervals + 1)
     defaults = np.vstack([model.parameter_table(), further])
     after_layers = [table[:, 1::2] for table in sampled]
@@ -148,6 +151,8 @@ def transcribe(
         kinks=kinks,
         saturating=tuple(substrates),
         switches=switches,
+        jumps=jumps,
+        delay_lines=tuple((one.delay, one.age) for one in coordinates.delay_lines),
         positive=tuple(bool(row.min() > 0) for row in moving),
         discretization=Discretization(
             tableau=RK4 if split.fast else radau(radau_stages),
@@ -202,7 +207,8 @@ def _single_intervals(model: Model, path: Trajectory) -> Trajectory:
     starts, nodes = path.select(slice(0, None, 2)), model.grid * model.duration(path.free)
     holders = np.searchsorted(nodes, starts.times + 1e-12 * nodes[-1]) - 1
     lengths = np.diff(nodes)[np.clip(holders, 0, model.intervals - 1)]
-    if np.allclose(lengths, np.diff(path.times)[::2], rtol=1e-9, atol=0):
+    # A sample has one value for a delayed control, so that must hold through its interval.
+    if not model.delays and np.allclose(lengths, np.diff(path.times)[::2], rtol=1e-9, atol=0):
         return path
     integrator, pieces = Integrator(model, tolerances=FAIR), []
     for k, (start, length) in enumerate(zip(starts.times, lengths, strict=True)):

@@ -93,14 +93,15 @@ typedef struct {
     bool own_guess; /* The user's guess of the controls, and not the nominal one. */
     bool feasible_first, smoothed, moving_mesh;
     int restorations, most_iterations;
+    bool follows_user; /* Their trajectories, if there are any. A poor one does not spoil all attempts. */
 } attempt;
 
 /* The first is the quickest; the others differ from it as much as they can. */
 static const attempt ATTEMPTS[] = {
-    {SIMULATE_FIRST, !CAUTIOUS_START, false, false, SMOOTH_FIRST, false, 1, 150},
-    {true, false, false, false, HAS_KINKS, ADAPTIVE, 3, 400},
-    {false, false, true, false, false, false, 3, 400},
-    {true, false, true, true, HAS_KINKS, ADAPTIVE, 4, 400},
+    {SIMULATE_FIRST, !CAUTIOUS_START, false, false, SMOOTH_FIRST, false, 1, 150, true},
+    {true, false, false, false, HAS_KINKS, ADAPTIVE, 3, 400, true},
+    {false, false, true, false, false, false, 3, 400, false},
+    {true, false, true, true, HAS_KINKS, ADAPTIVE, 4, 400, false},
 };
 
 static status solve_cold(solver *s, attempt plan)
@@ -108,11 +109,14 @@ static status solve_cold(solver *s, attempt plan)
     set_smoothing(s, plan.smoothed ? FIRST_SMOOTHING : 0);
     s->moving_mesh = plan.moving_mesh;
     guess_constant(s, plan.own_guess);
+    if (plan.follows_user) follow_guessed_inputs(s);
     push_inside(s, COLD_MARGIN, N_STATES - N_FREE);
     (plan.adaptive ? simulate : simulate_closely)(s, plan.simulated ? INTERVALS : 1);
+    if (plan.follows_user) follow_guessed_states(s);
     push_inside(s, plan.adaptive ? COLD_MARGIN : WARM_MARGIN, 0);
     if (!plan.adaptive) adapt_mesh(s);
-    if (!begin(s, CAUTIOUS_START ? ADOPTED_BARRIER : COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
+    const bool is_close = CAUTIOUS_START || (plan.follows_user && (s->job->guesses_inputs || s->job->guesses_states));
+    if (!begin(s, is_close ? ADOPTED_BARRIER : COLD_BARRIER, COLD_MARGIN, true)) return STATUS(NOT_FINITE);
 
     settings how = {.adaptive = plan.adaptive, .most_iterations = plan.most_iterations};
     for (int round = 0;; round++) {

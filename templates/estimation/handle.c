@@ -192,6 +192,7 @@ static status estimate_sample(handle *h, const double *values, bool real_time)
         outcome = solve_sample(h, values, false);
     if (!info->restarted) h->restarts = 0;
     info->formulation = h->level == REDUCED ? FORMULATION_NAME : "full";
+    remember_controls(past);
     info->time = time_of_sample(past, past->samples++);
     h->is_open = h->is_predicted = false;
     return info->status = outcome;

@@ -30,6 +30,8 @@ typedef struct {
     double inputs[SIZE(MODEL_PARAMETERS)], first_time;
     bool input_given[SIZE(MODEL_PARAMETERS)];
 
+    double applied[SIZE(CONSTANT(CONTROLS))][HISTORY + 1]; /* Within the dead times, the latest first. */
+
     double samples; /* Before the present one. */
     int newest;     /* Its node. */
     sample_block blocks[BLOCKS];

@@ -11,13 +11,33 @@ static double input_at(const history *past, int input, double time)
     return DEFAULT_INPUTS[source];
 }
 
+/* One of the three inputs of a dead time, on the interval that begins at `time`. */
+static double delayed_input(const history *past, int index, double time)
+{
+    const int delay = index / 3, part = index % 3, control = DELAY_CONTROL[delay];
+    const int age = DELAY_WHOLE[delay] + (part == 0 && DELAY_SHARE[delay] > 0);
+    if (part == 2) return time + DELAY_SHARE[delay] * PERIOD;
+    if (age >= past->samples) return input_at(past, DELAY_BEFORE[delay], past->first_time);
+    return age == 0 ? input_at(past, control, time) : past->applied[control][age - 1];
+}
+
+/* Once a sample is done. */
+static void remember_controls(history *past)
+{
+    for (int i = 0; i < CONSTANT(CONTROLS) && HISTORY > 0; i++) {
+        memmove(past->applied[i] + 1, past->applied[i], sizeof past->applied[i] - sizeof(double));
+        past->applied[i][0] = input_at(past, i, 0);
+    }
+}
+
 /* Gives the newest interval, and all that lies past it, the inputs since the sample before. */
 static void store_inputs(history *past, bool at_every_node)
 {
     const double time = time_of_sample(past, larger(past->samples - 1, 0)), first = at_every_node ? 0 : past->newest;
+    const int first_delayed = MODEL_PARAMETERS - 3 * N_DELAYS;
     past->job.start_time = time_of_sample(past, past->samples - past->newest);
     for (int i = 0; i < MODEL_PARAMETERS; i++) {
-        const vec value = splat(input_at(past, i, time));
+        const vec value = splat(i < first_delayed ? input_at(past, i, time) : delayed_input(past, i - first_delayed, time));
         for (int index = 0; index < BLOCKS; index++) {
             const vec node = lane_numbers() + (double)(index * LANES);
             vec *following = &past->job.blocks[index].p[i], *leading = &past->blocks[index].inputs[i];

@@ -4,10 +4,29 @@ typedef char workspace_is_large_enough[sizeof(handle) + sizeof(vec) <= CONSTANT(
 
 static status finite_or_not(double value) { return isfinite(value) ? STATUS(OK) : STATUS(NOT_FINITE); }
 
-static status store_parameter(handle *h, int index, const double *values, size_t count)
+static bool all_finite(const double *values, size_t count)
 {
     bool finite = true;
     for (size_t k = 0; k < count; k++) finite &= isfinite(values[k]) != 0;
+    return finite;
+}
+
+static int row_of_output(int output) { return MODEL_STATES + output + (output < MODEL_ALGEBRAICS ? 0 : MODEL_CONTROLS); }
+
+static status store_guess(job *user, int row, const double *values, size_t count)
+{
+    REQUIRE(values);
+    if (!all_finite(values, count)) return STATUS(NOT_FINITE);
+    for (int index = 0; index < BLOCKS && !user->guesses_inputs && !user->guesses_states; index++)
+        for (int r = 0; r < N_REPORTED; r++) user->blocks[index].guess[r] = splat(NAN);
+    for (size_t k = 0; k < BLOCKS * LANES; k++) AT(user, k, guess[row]) = values[k < count ? k : count - 1];
+    *(row < MODEL_STATES + MODEL_ALGEBRAICS ? &user->guesses_states : &user->guesses_inputs) = true;
+    return STATUS(OK);
+}
+
+static status store_parameter(handle *h, int index, const double *values, size_t count)
+{
+    const bool finite = all_finite(values, count);
     for (size_t k = 0, source = 0; k < BLOCKS * LANES; k++, source += source + 1 < count)
         AT(&h->job, k, p[index]) = values[source];
     h->job.parameter_finite[index] = finite;
@@ -58,7 +77,9 @@ status API(restore_defaults)(handle *h)
     for (int i = 0; i < MODEL_CONTROLS; i++) {
         h->job.previous[i] = DEFAULT_PREVIOUS[i];
         h->job.previous_known[i] = !isnan(DEFAULT_PREVIOUS[i]);
+        h->job.history_known[i] = 0;
     }
+    h->job.guesses_inputs = h->job.guesses_states = false;
     for (int i = 0; i < MODEL_LIMITS; i++) {
         h->job.lower[i] = DEFAULT_LOWER[i];
         h->job.upper[i] = DEFAULT_UPPER[i];
@@ -124,7 +145,40 @@ status API(set_previous_control)(handle *h, int control, double value)
     if (!h->job.previous_known[control]) forget_preparation(h);
     h->job.previous[control] = value;
     h->job.previous_known[control] = true;
+    if (isfinite(value)) h->job.history[control][0] = value;
     return finite_or_not(value);
+}
+
+status API(set_history)(handle *h, int control, const double *values, size_t count)
+{
+    CHECK_HANDLE(h);
+    REQUIRE(control >= 0 && control < MODEL_CONTROLS && (values || count == 0));
+    const int kept = count < SIZE(HISTORY) ? (int)count : HISTORY;
+    if (!all_finite(values, count)) return STATUS(NOT_FINITE);
+    for (int age = 0; age < kept; age++) h->job.history[control][age] = values[count - 1 - (size_t)age];
+    h->job.history_known[control] = kept;
+    return STATUS(OK);
+}
+
+status API(set_state_guess)(handle *h, int state, const double *values, size_t count)
+{
+    CHECK_HANDLE(h);
+    REQUIRE(state >= 0 && state < MODEL_STATES && count == INTERVALS + 1);
+    return store_guess(&h->job, state, values, count);
+}
+
+status API(set_control_guess)(handle *h, int control, const double *values, size_t count)
+{
+    CHECK_HANDLE(h);
+    REQUIRE(control >= 0 && control < MODEL_CONTROLS && count == INTERVALS);
+    return store_guess(&h->job, MODEL_STATES + MODEL_ALGEBRAICS + control, values, count);
+}
+
+status API(set_output_guess)(handle *h, int output, const double *values, size_t count)
+{
+    CHECK_HANDLE(h);
+    REQUIRE(output >= 0 && output < MODEL_ALGEBRAICS + N_FREE && count == INTERVALS + 1);
+    return store_guess(&h->job, row_of_output(output), values, output < MODEL_ALGEBRAICS ? count : 1);
 }
 
 status API(set_start_time)(handle *h, double time)
@@ -211,8 +265,7 @@ status API(get_output)(const handle *h, int output, double *values, size_t count
 {
     CHECK_HANDLE(h);
     REQUIRE(output >= 0 && output < CONSTANT(OUTPUTS));
-    const int row = MODEL_STATES + output + (output < MODEL_ALGEBRAICS ? 0 : MODEL_CONTROLS);
-    return copy_report(h, row, values, count, INTERVALS + 1);
+    return copy_report(h, row_of_output(output), values, count, INTERVALS + 1);
 }
 
 status API(get_initial_state)(const handle *h, double *values, size_t count)
@@ -228,9 +281,6 @@ status API(get_next_controls)(const handle *h, double *values, size_t count)
 {
     CHECK_HANDLE(h);
     REQUIRE(values && count == MODEL_CONTROLS);
-    for (int i = 0; i < MODEL_CONTROLS; i++) {
-        const double fallback = h->job.previous_known[i] ? h->job.previous[i] : NAN;
-        values[i] = within_bounds(&h->job, i, h->job.planned ? AT(&h->job, 0, plan[i]) : fallback);
-    }
+    for (int i = 0; i < MODEL_CONTROLS; i++) values[i] = next_control(&h->job, i);
     return STATUS(OK);
 }

@@ -142,18 +142,6 @@ static bool adopt_report(solver *s)
     return true;
 }
 
-/* A held value is the value of its source on the interval before. */
-static void remember_inputs(solver *s)
-{
-    for (block *b = s->blocks; b < s->blocks + BLOCKS; b++) {
-        for (int i = 0; i < N_HELD - N_FREE; i++) {
-            const vec source = b->now.v[HELD_SOURCE[i]], before = b > s->blocks ? b[-1].now.v[HELD_SOURCE[i]] : ZERO;
-            vec *held = &b->now.v[N_DIFFERENTIAL + i];
-            *held = choose(WHERE(b->node == 0.0), splat(s->initial_point[N_MOVING + i]), from_previous_node(source, before));
-        }
-    }
-}
-
 /* Of the solution that the job's report and info hold: this formulation's own, or an adopted one.
  * That one is left as the iterate, without a mesh. Infinite if the full model cannot follow. */
 static double estimate_error(solver *s, bool adopted)

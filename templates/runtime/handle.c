@@ -15,6 +15,12 @@ static double within_bounds(const job *user, int control, double value)
     return limit < 0 ? value : smaller(larger(value, user->lower[limit]), user->upper[limit]);
 }
 
+static double next_control(const job *user, int i)
+{
+    const double fallback = user->previous_known[i] ? user->previous[i] : NAN;
+    return within_bounds(user, i, user->planned ? AT(user, 0, plan[i]) : fallback);
+}
+
 /* After a change of the problem, the prepared linear model is not that of the next feedback. */
 static void forget_preparation(handle *h)
 {
@@ -57,6 +63,11 @@ static void shift(handle *h)
     job *user = &h->job;
     forget_preparation(h);
     correct_last_step(h);
+    for (int i = 0; i < MODEL_CONTROLS && HISTORY > 0; i++) {
+        memmove(user->history[i] + 1, user->history[i], sizeof user->history[i] - sizeof(double));
+        user->history[i][0] = next_control(user, i);
+        user->history_known[i] += user->history_known[i] < HISTORY;
+    }
     for (int i = 0; i < MODEL_CONTROLS && user->planned; i++) {
         user->previous[i] = within_bounds(user, i, AT(user, 0, plan[i]));
         user->previous_known[i] = true;

@@ -85,12 +85,15 @@ static bool simulate_interval(solver *s, int k, vec *moving, double *last_length
     block *b = &s->blocks[k / LANES], *single = single_interval(s, k);
     mesh_step *step = &s->scratch.step;
     const mask lane = WHERE(b->node == (double)k);
+    vec jumped = before_events(splat(AT(s, k, clock)));
     set_unknowns(&b->ends[0].at, lane, moving);
     for (int j = 0; j < b->steps; j++) {
         const double length = LANE(step_of(s, b, j)->length, k % LANES);
         if (length > 0) {
             step->start = splat(LANE(step_of(s, b, j)->start, k % LANES));
             step->length = splat(length);
+            simulate_jump(s, single, moving, jumped, after_events(step->start, splat(NODE_CLOCK(k + 1))));
+            jumped = after_events(step->start, splat(NODE_CLOCK(k + 1)));
             if (!simulate_step(s, single, step, moving, fabs(length - *last_length) < SAME_LENGTH * length)) {
                 UNROLL for (int r = 0; r < N_MOVING; r++) moving[r] = choose(WHERE(moving[r] == 0.0), splat(JUST_POSITIVE), moving[r]);
                 if (!simulate_step(s, single, step, moving, false)) return false;

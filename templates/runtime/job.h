@@ -12,11 +12,15 @@ typedef struct {
     vec p[SIZE(MODEL_PARAMETERS)];
     vec report[N_REPORTED + 1];     /* The last row is the time. */
     vec plan[SIZE(MODEL_CONTROLS)]; /* The controls of the last usable solution. */
+    vec guess[N_REPORTED];          /* The user's own; NaN where there is none. */
 } job_block;
 
 typedef struct {
     double initial[MODEL_STATES], previous[SIZE(MODEL_CONTROLS)], start_time;
     bool initial_given[MODEL_STATES], previous_known[SIZE(MODEL_CONTROLS)];
+    double history[SIZE(MODEL_CONTROLS)][SIZE(HISTORY)]; /* Within their dead times, the latest first. */
+    int history_known[SIZE(MODEL_CONTROLS)];
+    bool guesses_inputs, guesses_states;
     bool parameter_finite[SIZE(MODEL_PARAMETERS)];
     double lower[SIZE(MODEL_LIMITS)], upper[SIZE(MODEL_LIMITS)];
     int max_iterations;
@@ -31,7 +35,7 @@ typedef struct {
     job_block blocks[BLOCKS];
 } job;
 
-/* An ADOPTED solve starts from the solution of another formulation, without multipliers. */
+/* An ADOPTED solve starts from the solution of another formulation or from the user's guess, without multipliers. */
 typedef enum { COLD, WARM, ADOPTED, FEEDBACK } solve_kind;
 
 /* Outcomes that stand, although an inaccurate solution was found before. */

@@ -59,6 +59,7 @@ static void begin_march(solver *s, const block *b, const vec *x, vec clock)
     march_state *m = &s->scratch.march;
     UNROLL for (int r = 0; r < N_POINT; r++) m->x[r] = r < N_MOVING ? x[r] : b->now.v[r - N_INTERNAL];
     m->clock = clock;
+    m->jumped = before_events(clock);
     m->cost = ZERO;
     m->steps_left = MOST_MARCH_STEPS;
     if (N_GUARDS > 0) leave_singular_zero(s, b);
@@ -90,6 +91,15 @@ static bool restart_internal(solver *s, block *b)
     if (!solve_end_point(s, b, at, m->x, m->clock + (N_SWITCHES > 0 ? SWITCH_MARGIN : 0))) return false;
     for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) m->x[r] = at->w[r];
     return true;
+}
+
+/* What happens where a span without switches begins. */
+static bool begin_span(solver *s, block *b)
+{
+    march_state *m = &s->scratch.march;
+    const vec since = m->jumped;
+    m->jumped = after_events(m->clock, b->clock + b->length);
+    return restart_internal(s, b) && (!jump_point(s, b->p, m->x, since, m->jumped) || restart_internal(s, b));
 }
 
 typedef struct {
@@ -145,7 +155,7 @@ static bool march_intervals(solver *s, block *b, const vec *target, double toler
     const vec end = b->clock + b->length;
     while (any(WHERE(s->scratch.march.clock < end))) {
         const vec stop = next_switch(s, b, s->scratch.march.clock, end);
-        if (!restart_internal(s, b) || !march(s, b, (march_plan){stop, target, tolerance, room})) return false;
+        if (!begin_span(s, b) || !march(s, b, (march_plan){stop, target, tolerance, room})) return false;
     }
     return true;
 }

@@ -77,6 +77,16 @@ static void use_default_mesh(solver *s)
         const int usual = (int)largest_lane(b->default_steps);
         vec start = b->clock, length = b->length * b->default_share, end = start + length, done = ZERO;
         b->first_step = used;
+#if HAS_EVENTS && !IMPLICIT
+        /* The first stage of an explicit method is the node itself, so a jump there needs a step between. */
+        const vec since = start - SWITCH_MARGIN, until = start + SWITCH_MARGIN;
+        vec fired;
+        count_events(b->p, &since, &until, &fired, s->scratch.spill);
+        if (spare > 0 && any(WHERE(fired > 0.0) & WHERE(b->length > 0.0))) {
+            s->pool[used].start = start;
+            s->pool[used++].length = ZERO;
+        }
+#endif
         for (mask open; any(open = WHERE(done < b->default_steps)); used++) {
             const bool has_room = used - b->first_step + (int)largest_lane(b->default_steps - done) < usual + spare;
             const vec stop = choose(open, has_room ? next_switch(s, b, start, end) : end, start);

@@ -170,7 +170,7 @@ static bool cross_to_the_end(solver *s, block *b, double tolerance, step_record 
     const vec end = b->clock + b->length;
     while (any(WHERE(s->scratch.march.clock < end))) {
         const vec stop = next_switch(s, b, s->scratch.march.clock, end);
-        if (!restart_internal(s, b) || !cross_span(s, b, stop, tolerance, record)) return false;
+        if (!begin_span(s, b) || !cross_span(s, b, stop, tolerance, record)) return false;
     }
     UNROLL for (int r = 0; r < N_DIFFERENTIAL; r++) s->job->goes_negative |= SATURATING[r] && any(WHERE(s->scratch.march.x[r] < -tolerance));
     return true;

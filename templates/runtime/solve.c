@@ -56,6 +56,10 @@ static status solve_formulation(solver *s, solve_kind kind, bool has_answer)
     for (int r = 0; r < N_MOVING; r++) s->job->goes_negative |= SATURATING[r] && s->initial_point[r] < 0;
     if (s->job->goes_negative) set_smoothing(s, s->smoothing);
     if (!is_feedback) activate_rows(s);
+    if (kind == COLD && (s->job->guesses_inputs || s->job->guesses_states)) {
+        start_from_guess(s);
+        kind = ADOPTED;
+    }
     if (kind == ADOPTED) adapt_mesh(s);
     if (!is_feedback && (kind == WARM || kind == FEEDBACK)) follow_switches(s);
     const status outcome = is_feedback ? backend_feedback(s) : backend_solve(s, kind == FEEDBACK ? WARM : kind);

@@ -29,10 +29,22 @@ typedef struct {
 #endif
 } point;
 
+#if HAS_EVENTS
+/* The events between two clocks, and the point before them; see jump.c. */
+typedef struct {
+    point at;
+    vec since, until, gradients[SIZE(JUMP_NONZEROS)], multipliers[N_DIFFERENTIAL];
+    bool happens; /* In some lane. */
+} jump;
+#endif
+
 /* One integrator step of LANES intervals. Those that need fewer steps have the length 0. */
 typedef struct {
     vec start, length;
     point stages[STAGES];
+#if HAS_EVENTS
+    jump jump;
+#endif
 #if IMPLICIT
     vec factors[STEP_LU_NONZEROS * STAGES * STAGES];
 #endif
@@ -82,6 +94,7 @@ typedef struct {
 /* Where an integration with step-size control has got to; see march.c. */
 typedef struct {
     vec x[N_POINT], values[N_MOVING + 1], clock, cost;
+    vec jumped; /* The events up to this clock have been applied. */
     int steps_left;
 } march_state;
 
@@ -106,6 +119,9 @@ typedef struct {
 #endif
     vec guards[2][SIZE(N_GUARDS)], from[N_POINT], moved[N_POINT], levels[2][SIZE(N_SWITCHES)];
     march_state march;
+#if HAS_EVENTS
+    vec jump_hessian[SIZE(JUMP_HESSIAN_NONZEROS)];
+#endif
 #if ADAPTIVE
     struct {
         vec increments[RODAS_STAGES][N_MOVING + 1], drift[N_MOVING + 1];

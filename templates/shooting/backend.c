@@ -8,16 +8,21 @@
 #define GROUPS_OF(e) ((e)->directions / LANES + 1)
 #define STATE_IN(s, lane, r) LANE((s)->backend.x[(lane) / LANES][r], (lane) % LANES)
 
+#define INPUTS (MODEL_PARAMETERS - 1) /* The last parameter is the duration. */
+
+INLINE double duration_of(const experiment *e) { return e->rows > 1 ? e->times[e->rows - 1] : 1; }
+
 static void set_inputs(solver *s, const experiment *e, int row)
 {
     for (int g = 0; g < GROUPS_OF(e); g++) {
         vec *p = s->backend.lanes[g].p;
-        for (int i = 0; i < MODEL_PARAMETERS; i++) p[i] = splat(e->inputs[row * MODEL_PARAMETERS + i]);
+        for (int i = 0; i < INPUTS; i++) p[i] = splat(e->inputs[row * INPUTS + i]);
+        p[INPUTS] = splat(duration_of(e));
         p[SMOOTHING] = splat(EXACT_MODEL);
     }
     for (int lane = 1; lane <= e->directions; lane++) {
-        const double *change = e->input_change + (lane - 1) * MODEL_PARAMETERS;
-        for (int i = 0; i < MODEL_PARAMETERS; i++)
+        const double *change = e->input_change + (lane - 1) * INPUTS;
+        for (int i = 0; i < INPUTS; i++)
             if (change[i] != 0) LANE(s->backend.lanes[lane / LANES].p[i], lane % LANES) += s->backend.distance[lane] * change[i];
     }
 }
@@ -116,7 +121,8 @@ static bool cross_spans(solver *s, const experiment *e)
 static bool cross_row(solver *s, const experiment *e, double from, double to)
 {
     backend_memory *own = &s->backend;
-    for (int g = 0; g < GROUPS_OF(e); g++) own->stop[g] = splat(from);
+    vec jumped[GROUPS];
+    for (int g = 0; g < GROUPS_OF(e); g++) jumped[g] = before_events(own->stop[g] = splat(from));
     for (bool open = true; open;) {
         open = false;
         for (int g = 0; g < GROUPS_OF(e); g++) {
@@ -124,6 +130,9 @@ static bool cross_row(solver *s, const experiment *e, double from, double to)
             own->stop[g] = next_switch(s, &own->lanes[g], own->start[g], splat(to));
             open |= any(WHERE(own->stop[g] < to));
             if (LANE(own->start[g], 0) > from && !settle(s, g, own->start[g])) return false;
+            const vec until = after_events(own->start[g], splat(to));
+            if (jump_point(s, own->lanes[g].p, own->x[g], jumped[g], until) && !settle(s, g, own->start[g])) return false;
+            jumped[g] = until;
         }
         if (!cross_spans(s, e)) return false;
     }
@@ -147,13 +156,10 @@ static bool write_row(solver *s, const experiment *e, int row, double time)
     return true;
 }
 
-/* The one free parameter of the model is the duration. */
-static bool begin_experiment(solver *s, const experiment *e, double duration)
+static bool begin_experiment(solver *s, const experiment *e)
 {
     backend_memory *own = &s->backend;
-    double inputs[N_POINT];
-    inputs[N_MOVING] = duration / SCALES[N_MOVING];
-    for (int i = 0; i < MODEL_PARAMETERS; i++) s->job->blocks->p[i] = splat(e->inputs[i]);
+    for (int i = 0; i < MODEL_PARAMETERS; i++) s->job->blocks->p[i] = splat(i < INPUTS ? e->inputs[i] : duration_of(e));
     for (int r = 0; r < MODEL_STATES; r++) {
         s->job->initial[r] = e->nodes[r];
         s->job->initial_given[r] = true;
@@ -161,11 +167,9 @@ static bool begin_experiment(solver *s, const experiment *e, double duration)
         own->largest[r] = fabs(e->nodes[r]) / SCALES[r];
     }
     set_smoothing(s, EXACT_MODEL);
-    if (!find_point_under(s, inputs)) return false;
-    for (int g = 0; g < GROUPS_OF(e); g++) {
+    if (!find_initial_point(s)) return false;
+    for (int g = 0; g < GROUPS_OF(e); g++)
         for (int r = 0; r < N_POINT; r++) own->x[g][r] = splat(s->initial_point[r]);
-        own->lanes[g].now.v[N_DIFFERENTIAL] = own->x[g][N_MOVING];
-    }
     own->wanted = 1;
     own->steps_left = MOST_STEPS + (long)STEPS_PER_ROW * e->rows;
     return true;
@@ -203,8 +207,8 @@ static bool pass_row(solver *s, experiment *e, int row, double clock)
 /* Gives the number of rows that it reached. */
 static int shoot(solver *s, experiment *e)
 {
-    const double duration = e->rows > 1 ? e->times[e->rows - 1] : 1;
-    if (!begin_experiment(s, e, duration)) return 0;
+    const double duration = duration_of(e);
+    if (!begin_experiment(s, e)) return 0;
     for (int row = 0; row < e->rows; row++) {
         if (row > 0 && !cross_row(s, e, e->times[row - 1] / duration, e->times[row] / duration)) return row;
         if (!pass_row(s, e, row, e->times[row] / duration)) return row;

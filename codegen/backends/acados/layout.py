@@ -51,6 +51,10 @@ class Layout:
                 f"acados is given at most {MOST_INTERVALS:,} intervals, and this problem has "
                 f"{self.intervals:,}. Use fewer, or the embedded back end."
             )
+        if stages.jumps or stages.delay_lines:
+            raise UnstatableError(
+                "acados has no events and no dead times. Use the embedded back end."
+            )
         start = Preparer(stages)(Request(), 0.0)
         if not isinstance(start, Inputs):
             raise UnstatableError(

@@ -47,7 +47,7 @@ class StageFunctions:
     terms: list[Term]  # The costs, then the limits that are no plain bounds.
 
 
-def stage_functions(stages: StageProblem, adaptive: bool, first_order: bool) -> StageFunctions:
+def stage_functions(stages: StageProblem, first_order: bool) -> StageFunctions:
     """For a `first_order` method, the Hessian is left at zero and the report has gradients."""
     q, nd, n = stages.point, stages.n_differential, stages.n_moving
     at_point = {"q": q, "p": stages.parameters, "clock": stages.clock}
@@ -97,11 +97,25 @@ def stage_functions(stages: StageProblem, adaptive: bool, first_order: bool) -> 
         report = ca.cse(stages.units.report)
         outputs = {"report": report, "gradients": nonzeros("REPORT", ca.jacobian(report, q))}
         kernels.append(kernel("report_gradients", at_point, outputs))
-    if adaptive or first_order:
-        inputs = dict(zip(("report", "p"), stages.units.adopt.sx_in(), strict=True))
-        kernels.append(
-            kernel("adopted_values", inputs, {"q": stages.units.adopt(*inputs.values())})
+    inputs = dict(zip(("report", "p"), stages.units.adopt.sx_in(), strict=True))
+    kernels.append(kernel("adopted_values", inputs, {"q": stages.units.adopt(*inputs.values())}))
+    if jumps := stages.jumps:
+        between, weights = (
+            {"p": stages.parameters, "since": jumps.since, "until": jumps.until},
+            weights[:nd],
         )
+        changes = {
+            "increments": jumps.increments,
+            "jacobian": nonzeros("JUMP", ca.jacobian(jumps.increments, q)),
+        }
+        curvature = nonzeros("JUMP_HESSIAN", _hessian(ca.dot(weights, jumps.increments), q))
+        kernels += [
+            kernel("count_events", between, {"fired": jumps.count}),
+            kernel("jump_jacobian", {"q": q} | between, changes),
+            kernel(
+                "jump_hessian", {"q": q} | between | {"weights": weights}, {"hessian": curvature}
+            ),
+        ]
     factors, relaxation_sources = {}, []
     if stages.discretization.tableau.implicit:
         kernels.append(kernel("model_values", at_point, {"values": equations}))

@@ -69,14 +69,20 @@ def _render(context: dict[str, Any], prefix: str, main: str) -> Files:
 def _runtime_files(backend: str, implicit: bool, adaptive: bool, first_order: bool) -> list[str]:
     before = [
         *("solver.h", "linear_algebra.h", "linear_algebra.c", "mesh.c", "guards.c", "point.c"),
-        *("terms.c", "chain_rule.c", "radau.c" if implicit else "explicit.c", "interval.c"),
+        *(
+            "terms.c",
+            "chain_rule.c",
+            "jump.c",
+            "radau.c" if implicit else "explicit.c",
+            "interval.c",
+        ),
         *("matrices.c", "constraints.c", "residuals.c", "iterate.c"),
         *(["march.c", "rosenbrock.c"] if adaptive else ["fixed_mesh.c"]),
         "start.c",
     ]
     after = []
     if not first_order:
-        before += ["shift.c", "report.c", "trace.c", "backend_interface.h"]
+        before += ["guess.c", "shift.c", "report.c", "trace.c", "backend_interface.h"]
         after = ["solve.c", "estimate.c"] if adaptive else ["solve.c"]
     shared = [[f"../runtime/{file}" for file in files] for files in (before, after)]
     return [*shared[0], f"../{backend}/backend.c", *shared[1]]
@@ -85,11 +91,11 @@ def _runtime_files(backend: str, implicit: bool, adaptive: bool, first_order: bo
 def _context(
     stages: StageProblem, name: str, backend: str, adaptive: bool, first_order: bool, prefix: str
 ) -> dict[str, Any]:
-    functions = stage_functions(stages, adaptive, first_order)
+    functions = stage_functions(stages, first_order)
     tableau = stages.discretization.tableau
     layout = choose_layout(stages, functions)
     sizes = tables.sizes(stages, functions, layout) | {"ADAPTIVE": int(adaptive)}
-    sizes["WIDEST_POOL_STEPS"] = pool_steps(stages.discretization.mesh, sizes["N_SWITCHES"])
+    sizes["WIDEST_POOL_STEPS"] = pool_steps(stages)
     included = ["../runtime/unroll.h", f"{prefix}tables.h", f"{prefix}kernels.c"]
     included += _runtime_files(backend, tableau.implicit, adaptive, first_order)
     bounded, internal = (

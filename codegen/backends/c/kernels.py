@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from codegen.backends.c.folding import Statement, StraightLineCode, Value
+from codegen.model.lookup import MAX_VALUES
 from codegen.numerics.arrays import column
 from codegen.support.errors import InputError
 
@@ -117,6 +118,13 @@ def _statements(function: ca.Function, inputs: list[str], outputs: list[str]) ->
             held[targets[0]] = _ARITHMETIC[operation](program, *(held[s] for s in sources))
         elif operation in _OPERATIONS:
             held[targets[0]] = program.apply(_OPERATIONS[operation], *(held[s] for s in sources))
+        elif operation == ca.OP_CALL:
+            called = function.instructions_sx()[i].which_function().name()
+            raise InputError(
+                f"The CasADi function {called!r} cannot be written as C. If it is a table, give it "
+                f"at most {MAX_VALUES:,} fixed values and take no derivative of it. Or use "
+                'backend="ipopt".'
+            )
         else:
             name = next(
                 key for key in dir(ca) if key[:3] == "OP_" and getattr(ca, key) == operation

@@ -41,6 +41,7 @@ def choose_layout(stages: StageProblem, functions: StageFunctions) -> Layout:
         len(pattern.column) for name, pattern in functions.patterns.items() if name != "RELAXATION"
     )
     small = not along and nv <= _MOST_SMALL_VARIABLES and nonzeros * columns <= _MOST_SMALL_WORK
+    small = small and not stages.jumps  # `_reach` knows only the rates.
     products = stages.structure.internal_lu.products
     if chosen.tableau.implicit:
         products += stages.structure.step_lu.products * chosen.tableau.stages**3

@@ -6,8 +6,10 @@ The names are those of the structures in templates/runtime/solver.h, and all cou
 from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from codegen.support.errors import InputError
-from codegen.transcription.mesh import Mesh
+from codegen.transcription.stages import StageProblem
 from codegen.transcription.work import WIDEST_LANES
 
 MAX_WORKSPACE_BYTES = 2**31 - 2**27  # Static data must stay below 2 GiB.
@@ -34,7 +36,8 @@ def workspace(
     """`further` vecs are added for what is no part of a controller."""
     n = _at_least_one(model)
     blocks = model["INTERVALS"] // WIDEST_LANES + 1
-    job = blocks * (n["MODEL_PARAMETERS"] + n["N_REPORTED"] + 1 + n["MODEL_CONTROLS"])
+    job = blocks * (n["MODEL_PARAMETERS"] + 2 * n["N_REPORTED"] + 1 + n["MODEL_CONTROLS"])
+    job += _vecs(n["MODEL_CONTROLS"] * (n["HISTORY"] + 1))
     job += _SCALARS + sum(size for name, size in n.items() if name.startswith("MODEL")) // 3
     fixed = _VEC_BYTES * (
         job + further + sum(_solver(model | sizes, blocks) for sizes in formulations)
@@ -51,10 +54,16 @@ def workspace(
     return Workspace(fixed, each, spare)
 
 
-def pool_steps(mesh: Mesh, switches: int) -> int:
-    """The steps of the default mesh, and one more in each block for each switch in time."""
-    usual = mesh.block_steps(WIDEST_LANES)
-    return int(usual.sum()) + len(usual) * min(switches, _MOST_SWITCHES)
+def pool_steps(stages: StageProblem) -> int:
+    """The steps of the default mesh, and in each block one more for each switch in time."""
+    chosen, grid = stages.discretization, stages.model.grid
+    usual, cuts = (
+        chosen.mesh.block_steps(WIDEST_LANES),
+        min(stages.switches.numel(), _MOST_SWITCHES),
+    )
+    if stages.jumps:  # One that is missed is more than an integration error.
+        cuts = max(cuts, int(np.histogram(chosen.switch_times, grid)[0].max())) + 2
+    return int(usual.sum()) + len(usual) * cuts
 
 
 def estimator_vecs(model: dict[str, int], formulations: list[dict[str, int]]) -> int:
@@ -67,6 +76,7 @@ def estimator_vecs(model: dict[str, int], formulations: list[dict[str, int]]) ->
     total += _vecs(
         estimated * (estimated + 6) + 4 * (reported + sensors) + 2 * n["MODEL_PARAMETERS"]
     )
+    total += _vecs(n["MODEL_PARAMETERS"] * (n["HISTORY"] + 1))
     for sizes in formulations:
         states, row = sizes["N_STATES"], _vecs(sizes["N_STATES"])
         square = WIDEST_LANES * row * row
@@ -96,7 +106,9 @@ def _point(sizes: dict[str, int]) -> int:
 
 def _mesh_step(sizes: dict[str, int]) -> int:
     stages = sizes["STAGES"]
-    return 2 + stages * _point(sizes) + stages**2 * sizes.get("STEP_LU_NONZEROS", 0)
+    jump = _point(sizes) + sizes.get("JUMP_NONZEROS", 0) + sizes["N_DIFFERENTIAL"] + 4
+    own = 2 + sizes["HAS_EVENTS"] * jump
+    return own + stages * _point(sizes) + stages**2 * sizes.get("STEP_LU_NONZEROS", 0)
 
 
 def _block(sizes: dict[str, int]) -> int:
@@ -117,7 +129,8 @@ def _solver(sizes: dict[str, int], blocks: int) -> int:
     scratch = 2 * n["STAGES"] * (n["N_MOVING"] + 1) + n["N_TERMS"] + n["MODEL_HESSIAN_NONZEROS"]
     scratch += n["N_SPILLED"] + width * (4 * n["N_POINT"] + 2 * nx + 1 + width)
     scratch += _mesh_step(sizes) + block + n["RELAXATION_NONZEROS"]
-    scratch += 2 * (n["N_GUARDS"] + n["N_SWITCHES"]) + 4 * n["N_POINT"] + 4
+    scratch += 2 * (n["N_GUARDS"] + n["N_SWITCHES"]) + 4 * n["N_POINT"] + 5
+    scratch += n["JUMP_HESSIAN_NONZEROS"]
     scratch += sizes["ADAPTIVE"] * (8 * (n["N_MOVING"] + 1) + n["STEP_LU_NONZEROS"])
     scratch += _vecs(2 * n["N_MOVING"] * n["N_INTERNAL"]) + 3
 

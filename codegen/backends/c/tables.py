@@ -6,6 +6,7 @@ import numpy as np
 
 from codegen.backends.c.derivatives import StageFunctions
 from codegen.backends.c.layout import Layout
+from codegen.model.delays import history_length
 from codegen.model.implied import staying_non_negative
 from codegen.model.model import Model
 from codegen.transcription.stages import Limit, StageProblem
@@ -63,6 +64,7 @@ def model_sizes(model: Model) -> dict[str, int]:
         "MODEL_CONTROLS": len(model.controls),
         "MODEL_PARAMETERS": len(model.parameters),
         "MODEL_LIMITS": len(model.limits),
+        "HISTORY": history_length(model),
         "N_FREE": len(model.free),
         "N_REPORTED": len(model.reported),
     }
@@ -98,6 +100,9 @@ def sizes(stages: StageProblem, functions: StageFunctions, layout: Layout) -> di
         "N_GUARDS": stages.guards.expressions.numel(),
         "N_POLES": stages.guards.poles,
         "N_SWITCHES": stages.switches.numel(),
+        "HAS_EVENTS": int(bool(stages.jumps)),
+        "JUMP_READS_INTERNAL": int(stages.jump_reads_internal),
+        "N_DELAYED": len(stages.delay_lines),
         "HAS_KINKS": int(bool(stages.kinks.description)),
         "SMOOTH_FIRST": int(stages.kinks.live),
         "REUSE_MODEL": int(stages.work > _LEAST_WORK_TO_REUSE * stages.model.intervals),

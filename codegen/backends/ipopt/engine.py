@@ -130,8 +130,9 @@ class IpoptEngine:
         if inputs.request.warm and last:
             guess = shifted(last.guess, inputs) if inputs.request.shift else last.guess
             yield last._replace(guess=self._resumed(inputs, guess, descent))
-        for points in self._prepare.cold_guesses(inputs):
-            guess = self._meshed(inputs, points, descent)
+        for number, points in enumerate(self._prepare.cold_guesses(inputs)):
+            is_users = number == 0 and bool(inputs.request.guess)
+            guess = replace(self._meshed(inputs, points, descent), close=is_users)
             for widths in self._schedules(inputs.request):
                 for nested in self._forms:
                     yield Attempt(guess, nested, widths)

@@ -116,6 +116,10 @@ class Preparer:
                 origin[entry], known[index] = previous / stages.units.scales[entry], 1
         held = [stages.n_internal + source for source in stages.held_source]
         origin[stages.n_moving :][: len(held)] = origin[held]
+        for i, (delay, age) in enumerate(stages.delay_lines, stages.n_moving):
+            past = dict(request.history).get(delay.control, ())
+            value = past[-1 - age] if age < len(past) else table[delay.parameter, 0]
+            origin[i] = value / stages.units.scales[i]
         point = self._settle(origin, parameters[:, 0])
         start = origin if point is None else point
         switches, guarded = self._find_switches(parameters), self._guard_bounds(start, parameters)
@@ -155,18 +159,33 @@ class Preparer:
         ].T.copy()
         remembered = len(stages.held_source) - len(stages.model.free)
         sources = [stages.n_internal + source for source in stages.held_source[:remembered]]
-        points[n : n + remembered, 1:] = points[sources, :-1]
         points[: n + remembered, 0] = inputs.point[: n + remembered]
+        for memory, source in enumerate(sources, n):  # In turn, since one may remember another.
+            points[memory, 1:] = points[source, :-1]
         return points
 
     def cold_guesses(self, inputs: Inputs) -> Iterator[Array]:
-        """Points at all nodes: a simulation under the nominal inputs, then the first point held."""
+        """Points at all nodes: the user's guess, a simulation under the nominal inputs, and the
+        first point held."""
         n = self.stages.n_moving
         constant = np.tile(
             np.append(inputs.point[:n], self.stages.guess.nominal[n:])[:, None], self._nodes
         )
+        if inputs.request.guess:
+            yield self._from_guess(inputs, constant)
         yield self.simulate(inputs, constant, -(-self._nodes // _MOST_GUESSED_NODES))
         yield constant
+
+    def _from_guess(self, inputs: Inputs, points: Array) -> Array:
+        """As templates/runtime/guess.c makes it."""
+
+        def imposed(points: Array) -> Array:
+            table = self.report(points, inputs.parameters)
+            for row, values in inputs.request.guess:
+                table[row] = values
+            return self.adopt(table, inputs)
+
+        return imposed(self.simulate(inputs, imposed(points)))
 
     def simulate(self, inputs: Inputs, points: Array, stride: int = 1) -> Array:
         """`points` with the moving variables from the full model, as far as that gets.

@@ -70,6 +70,15 @@ def _experiment(model: Model, record: Record, measurable: list[str]) -> Experime
             profiles.append(Profile(item.values[changes], nodes[changes]))
         else:
             profiles.append(start_of(item))
+    for delay in model.delays:
+        signal, place = profiles[delay.control], len(model.controls) + delay.parameter
+        starts, levels = (
+            (signal.times, signal.values) if isinstance(signal, Profile) else ([0.0], [signal])
+        )
+        before = model.parameters[delay.parameter].values[0]
+        profiles[place] = Profile(
+            np.append(before, levels), np.append(0.0, np.asarray(starts) + delay.time)
+        )
     varying = [one for one in profiles if isinstance(one, Profile)]
     times = np.unique(np.concatenate([[0.0], record.times, *(one.times for one in varying)]))
     times = times[times <= record.times[-1]]

@@ -17,7 +17,7 @@ from codegen.backends.c.templates import plain_c, render
 from codegen.backends.exchange import STATUS_TEXT
 from codegen.estimation.window import driven
 from codegen.model.integration import Trajectory
-from codegen.model.model import Model, Variable
+from codegen.model.model import Model, Parameter
 from codegen.model.probes import probe
 from codegen.numerics.arrays import Array, Evaluator, column
 from codegen.reduction.dynamics import full_dynamics
@@ -58,7 +58,10 @@ class Shooter:
     def __init__(self, original: Model) -> None:
         model = _timed(driven(original, ()))
         self.reported, self.readers = [name for name, _ in model.reported], _readers(model)
-        initial, inputs = column(state.initial for state in original.states), model.arguments[3]
+        initial, inputs = (
+            column(state.initial for state in original.states),
+            model.arguments[3][:-1, 0],
+        )
         self._initial = Evaluator(
             ca.Function("initial", [inputs], [initial, ca.jacobian(initial, inputs)])
         )
@@ -67,7 +70,7 @@ class Shooter:
         entry = cache.entry(shape.fingerprint, _METHOD, find_compiler(), processor())
         if (held := cache.hold(entry)) is None:
             with cache.staging() as staging:
-                built = _compile(_stages(shape, original.horizon), staging / _FOLDER)
+                built = _compile(_stages(shape), staging / _FOLDER)
                 held = cache.commit(built.folder, entry, built.record())
         self._artifact, self._lock = (
             Artifact(folder=entry, held=held, **held.record),
@@ -114,9 +117,21 @@ def _readers(model: Model) -> dict[str, tuple[int, float, float]]:
 
 
 def _timed(model: Model) -> Model:
-    """One interval, whose length is a free parameter that each experiment sets."""
-    duration = Variable(name=" duration", symbol=ca.SX.sym("duration"), guess=1.0)
-    return replace(model, grid=np.array([0.0, 1.0]), horizon=1.0, free=(duration,), end_time=0)
+    """On one interval of length 1. A last parameter is the duration of each experiment."""
+    duration = Parameter(
+        name=" duration", symbol=ca.SX.sym("duration"), values=np.array([model.horizon])
+    )
+    stretched = model.rewritten(
+        lambda one: ca.substitute(one, model.time, duration.symbol * model.time)
+    )
+    return replace(
+        stretched,
+        time=model.time,
+        grid=np.array([0.0, 1.0]),
+        horizon=1.0,
+        parameters=(*model.parameters, duration),
+        rhs=duration.symbol * stretched.rhs,
+    )
 
 
 def _without_values(model: Model) -> Model:
@@ -130,16 +145,15 @@ def _without_values(model: Model) -> Model:
     )
 
 
-def _stages(model: Model, horizon: float) -> StageProblem:
+def _stages(model: Model) -> StageProblem:
     if model.algebraics:
-        long = replace(model, free=(replace(model.free[0], guess=horizon),))
-        paths = probe(long.regridded(10))
-        reference = Reference(paths[0], measure_sizes(long, paths))
+        paths = probe(model.regridded(10))
+        reference = Reference(paths[0], measure_sizes(model, paths))
     else:
         states, inputs = (np.ones((len(group), 2)) for group in (model.states, model.parameters))
         none, times = states[:0], np.array([0.0, 1.0])
-        path = Trajectory(times, states, none, none, inputs, np.ones(1), np.zeros(2))
-        reference = Reference(path, np.ones(len(model.states) + 1))
+        path = Trajectory(times, states, none, none, inputs, np.empty(0), np.zeros(2))
+        reference = Reference(path, np.ones(len(model.states)))
     # A Rosenbrock step has the factors of one stage.
     stages = transcribe(
         without_explicit_algebraics(full_dynamics(model)), reference, steps=1, radau_stages=1

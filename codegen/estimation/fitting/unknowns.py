@@ -9,8 +9,9 @@ import numpy as np
 
 from codegen.estimation.fitting.experiments import Experiment
 from codegen.estimation.fitting.shooter import MAX_UNKNOWNS
-from codegen.estimation.tuning import constants, limits_of, start_of
-from codegen.model.model import Model, Parameter, names
+from codegen.estimation.tuning import check_estimable, constants, limits_of, start_of
+from codegen.model.model import Model, names
+from codegen.model.vectors import by_member
 from codegen.numerics.arrays import Array
 from codegen.runtime.interface import indexed
 from codegen.support.errors import InputError
@@ -77,6 +78,7 @@ def read_unknowns(model: Model, given: Any, experiments: list[Experiment]) -> Un
             f"Name what to fit, with its bounds, as in {{'k': (0, None)}}, and not as {given!r}."
         )
     declared = {item.name: item for item in (*constants(model), *model.states)}
+    given = by_member(given, declared, pairs=True)
     indexed(given, list(declared), "parameter or state")
     inputs, states = names((*model.controls, *constants(model))), names(model.states)
     fitted = [declared[name] for name in given if name in inputs]
@@ -86,10 +88,7 @@ def read_unknowns(model: Model, given: Any, experiments: list[Experiment]) -> Un
             f"There are {len(given)} unknowns, and the limit is {MAX_UNKNOWNS}; fit fewer."
         )
     for item in fitted:
-        if isinstance(item, Parameter) and np.ptp(item.values):
-            raise InputError(
-                f"{item.name!r} is a profile, and cannot be fitted; fit a factor on it."
-            )
+        check_estimable(model, item)
         for label in (one.label for one in experiments if item.name in one.recorded):
             raise InputError(
                 f"{label} gives {item.name!r}, which is to be fitted; drop that column."

@@ -1,0 +1,65 @@
+"""Jumps of the states at known times."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from codegen.model import values
+from codegen.model.model import Model
+from codegen.numerics.arrays import column
+from codegen.support.errors import InputError
+
+MAX_TIMES = 1000  # Of one event. Each is looked for by itself; `every` needs only one search.
+
+
+def trigger_for(at: Any, every: Any, time: ca.SX) -> ca.SX:
+    """It rises just after each time, so a value at that very time is the one before the jump."""
+    listed = isinstance(at, list | tuple) or (isinstance(at, np.ndarray) and at.ndim > 0)
+    times = [values.expression(one, "The time of an event") for one in (at if listed else [at])]
+    values.count(len(times), "The number of an event's times", MAX_TIMES)
+    for one in times:
+        if one.is_constant() and values.number(one, "The time of an event") < 0:
+            raise InputError(
+                f"An event at t = {float(one):g} lies before the start; give a time from 0 on."
+            )
+    if every is None:
+        return ca.sum1(time > column(times))
+    period = values.expression(every, "every")
+    if period.is_constant():
+        values.positive(period, "every")
+    return ca.sum1(ca.fmax(ca.ceil((time - column(times)) / period), 0))
+
+
+def triggers(model: Model) -> ca.SX:
+    return column(event.trigger for event in model.events)
+
+
+def increments(model: Model, fires: ca.SX) -> ca.SX:
+    """The change of the states by the events that fire, one after the other."""
+    z, total = model.arguments[0], ca.SX.zeros(len(model.states))
+    for i, event in enumerate(model.events):
+        places = [place for place, _ in event.changes]
+        change = column(value - z[place] for place, value in event.changes)
+        total[places] += ca.if_else(fires[i], ca.substitute(change, z, z + total), 0)
+    return total
+
+
+def all_changes(model: Model) -> ca.SX:
+    """The rates with a term for each event. What this conserves, the model does."""
+    changes, z = ca.SX(model.rhs), model.arguments[0]
+    for event in model.events:
+        for place, value in event.changes:
+            changes[place] += event.trigger * (value - z[place])
+    return changes
+
+
+def check_events(model: Model) -> None:
+    """A solver cuts its steps at each event, so that must not move with what it chooses."""
+    if model.events and (
+        model.end_time is not None or ca.depends_on(triggers(model), model.arguments[4])
+    ):
+        raise InputError(
+            "The time of an event must be known before a solve. Give it as a number or a "
+            "parameter, and the problem a fixed end time."
+        )

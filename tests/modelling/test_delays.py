@@ -1,0 +1,101 @@
+"""Dead times, against SciPy."""
+
+import numpy as np
+import pytest
+
+import codegen
+from codegen.support.errors import InputError
+from tests.generated import tools
+from tests.modelling.oracle import BACKENDS, assert_optimal, integrate
+
+NODES, BEFORE = np.linspace(0, 2, 11), 0.3
+
+
+def pipe(dead_time=0.47, **grid):
+    problem = codegen.Problem("pipe", **grid or {"horizon": 2.0, "intervals": 10})
+    x, u = problem.state("x", 0.0), problem.control("u", 0, 3)
+    problem.ode(
+        x,
+        problem.parameter("gain", 1.0) * problem.delayed(u, dead_time, before=BEFORE)
+        - x
+        - 0.2 * x**2,
+    )
+    problem.minimize(running=(x - 1) ** 2 + 0.02 * u**2)
+    problem.measurement("x", x, noise=0.01)
+    return problem
+
+
+def exact(controls, dead_time=0.47, nodes=NODES, gain=1.0):
+    def rates(z, u, late):
+        return [gain * late - z[0] - 0.2 * z[0] ** 2, (z[0] - 1) ** 2 + 0.02 * u**2]
+
+    return integrate(rates, [0, 0], nodes, controls, dead_time=dead_time, before=BEFORE)
+
+
+@pytest.mark.parametrize(
+    ("backend", "dead_time"),
+    [*((one, 0.47) for one in BACKENDS), ("embedded", 0.6), ("ipopt", 0.6), ("ipopt", 0.05)],
+)
+def test_the_optimum_is_scipys(backend, dead_time):
+    problem = pipe(dead_time)
+    solution = codegen.build(problem, backend=backend).solve()
+    states = exact(solution["u"], dead_time)[0]
+    assert solution["x"] == pytest.approx(states, abs=1e-5)
+    assert codegen.replay(problem, solution)["x"] == pytest.approx(states, abs=1e-7)
+    assert codegen.simulate(problem, NODES, {"u": solution["u"]})["x"] == pytest.approx(
+        states, abs=1e-7
+    )
+    assert_optimal(lambda u: exact(u, dead_time)[-1, -1], solution, 0, 3)
+
+
+@pytest.mark.parametrize("backend", ["embedded", "ipopt"])
+def test_shifts_and_loops_keep_the_history(backend):
+    problem = pipe()
+    solver = codegen.build(problem, backend=backend)
+    loop = codegen.closed_loop(problem, solver, 8)
+    assert loop["x"] == pytest.approx(exact(loop["u"], nodes=loop.t)[0], abs=1e-7)
+    for k in range(8):
+        plan = solver.solve({"x": loop["x"][k]}, shift=k > 0, start_time=loop.t[k])
+        assert plan["u"][0] == pytest.approx(loop["u"][k], abs=1e-6)
+        assert plan["x"][1] == pytest.approx(loop["x"][k + 1], abs=1e-5)
+    assert codegen.replay(problem, plan).state_error < 1e-4
+    told = solver.solve({"x": loop["x"][7]}, history={"u": loop["u"][:7]})
+    assert told["u"][:7] == pytest.approx(plan["u"][:7], abs=1e-5)
+    assert solver.solve()["u"][0] == pytest.approx(loop["u"][0], abs=1e-6)
+
+
+def test_the_c_loop_keeps_the_history_by_itself(tmp_path):
+    problem = pipe()
+    solver = codegen.build(problem, out=tmp_path)
+    sources = ["full_embedded/control_loop.c", "full_embedded/solver.c"]
+    tools.run(tools.CC, "-Ifull_embedded/include", *sources, "-lm", cwd=tmp_path)
+    controls = [float(line.split()[1]) for line in tools.run(tmp_path / "a.out").splitlines()]
+    assert controls == pytest.approx(
+        codegen.closed_loop(problem, solver, 20, real_time=True)["u"], abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("dead_time", [0.47, 0.4])
+def test_estimator_and_fit_find_the_gain(dead_time):
+    controls, nodes = np.random.default_rng(0).uniform(0, 3, 20), np.linspace(0, 4, 21)
+    problem, states = pipe(dead_time), exact(controls, dead_time, nodes, gain=1.2)[0]
+    estimator = codegen.build_estimator(problem, 4, {"gain": 1.0})
+    found = [
+        estimator.update({"x": x}, {"u": u}) for x, u in zip(states, [9, *controls], strict=True)
+    ]
+    assert found[-1]["gain"] == pytest.approx(1.2, rel=1e-4)
+    assert [one["x"] for one in found[5:]] == pytest.approx(states[5:], abs=1e-4)
+    result = codegen.fit(problem, {"t": nodes, "x": states, "u": [*controls, 0]}, ["gain"])
+    assert result.values["gain"] == pytest.approx(1.2, rel=1e-7)
+
+
+def test_bad_dead_times():
+    problem = pipe()
+    with pytest.raises(InputError, match="needs a control"):
+        problem.delayed(problem["x"], 1)
+    with pytest.raises(InputError, match="must not be negative"):
+        problem.delayed("u", -1)
+    with pytest.raises(InputError, match="needs equal intervals"):
+        codegen.build(pipe(grid=[0, 0.1, 1]))
+    with pytest.raises(InputError, match="spans 500 intervals"):
+        codegen.build(pipe(100))

@@ -1,0 +1,134 @@
+"""Jumps at known times, against SciPy."""
+
+import casadi as ca
+import numpy as np
+import pytest
+
+import codegen
+from codegen.support.errors import InputError, SimulationError
+from tests.modelling.oracle import BACKENDS, assert_optimal, integrate
+
+NODES = np.linspace(0, 2, 11)
+
+
+def vessel(fast=False):
+    """A dose that dilutes, a share taken out at every 0.6, and a species that follows quickly."""
+    problem = codegen.Problem("vessel", 2.0, 10)
+    x, volume = problem.state("x", 1.0, lower=0), problem.state("V", 1.0)
+    y, u = problem.state("y", 0.5, fast=fast), problem.control("u", 0, 2)
+    problem.ode(x, u - x * y)
+    problem.ode(volume, 0)
+    problem.ode(y, 1e5 * (x / (1 + x) - y))
+    size = 0.2 + 0.3 * u
+    problem.event(
+        problem.parameter("when", 0.73),
+        {x: (x * volume + 3 * size) / (volume + size), "V": volume + size},
+    )
+    problem.event(0.0, {x: x * (1 - y / 2)}, every=0.6)
+    problem.minimize(running=(x - 1.5) ** 2 + 0.1 * u**2)
+    problem.measurement("x", x, noise=0.01)
+    return problem
+
+
+def exact(controls, when=0.73, nodes=NODES):
+    def rates(z, u, _):
+        return [
+            u - z[0] * z[2],
+            0,
+            1e5 * (z[0] / (1 + z[0]) - z[2]),
+            (z[0] - 1.5) ** 2 + 0.1 * u**2,
+        ]
+
+    def dose(z, u, _):
+        size = 0.2 + 0.3 * u
+        return [(z[0] * z[1] + 3 * size) / (z[1] + size), z[1] + size, *z[2:]]
+
+    draws = [(0.6 * k, lambda z, *_: [z[0] * (1 - z[2] / 2), *z[1:]]) for k in range(20)]
+    return integrate(rates, [1, 1, 0.5, 0], nodes, controls, [(when, dose), *draws])
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("formulation", ["lifted", "full"])
+def test_the_optimum_is_scipys(backend, formulation):
+    if backend == "acados" and formulation == "full":
+        with pytest.raises(codegen.CodegenError, match="acados has no events"):
+            codegen.to_acados(vessel(True), "lifted")
+        return
+    problem = vessel(fast=True)
+    solver = codegen.build(problem, formulation, backend)
+    for when in (0.73, 1.0, 1.1999):
+        solution = solver.solve(parameters={"when": when})
+        assert solution.formulation == formulation and solution.iterations < 20
+        states = exact(solution["u"], when)
+        assert solution["x"] == pytest.approx(states[0], abs=2e-4)
+        assert codegen.replay(problem, solution)["x"] == pytest.approx(states[0], abs=1e-7)
+    assert_optimal(lambda u: exact(u, when)[-1, -1], solution, 0, 2)
+
+
+@pytest.mark.parametrize("real_time", [False, True])
+def test_in_a_loop_each_event_happens_once_and_the_estimator_follows(real_time):
+    problem = vessel(fast=True)
+    estimator = codegen.build_estimator(problem, 3, {"x": 0.1}, {"x": 1e-4})
+    loop = codegen.closed_loop(
+        problem, codegen.build(problem, "lifted"), 20, real_time=real_time, estimator=estimator
+    )
+    states = exact(loop["u"], nodes=loop.t)
+    assert loop.success and loop.errors.max() < 2e-3
+    assert loop["x"] == pytest.approx(states[0], abs=1e-7)
+    for name, row in zip(("x", "V"), states, strict=False):
+        assert loop.estimated[name] == pytest.approx(row[:-1], abs=2e-4)
+
+
+def test_a_fit_finds_the_time_of_a_dose():
+    controls = np.linspace(0.2, 1, 10)
+    data = {"t": NODES, "x": exact(controls, 0.66)[0], "u": [*controls, 1]}
+    assert codegen.fit(vessel(), data, {"when": (0.61, 0.79)}).values["when"] == pytest.approx(
+        0.66, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_doses_at_any_times_add_up(seed):
+    random = np.random.default_rng(seed)
+    unit = 10.0 ** random.integers(-6, 7)
+    doses, times = unit * np.append(random.uniform(0, 5, 6), [0, 2]), unit * np.linspace(0, 5, 11)
+    problem = codegen.Problem("drug", unit, 4)
+    drug, free = problem.state("drug", 0.0), problem.algebraic("free", 0.0)
+    problem.ode(drug, -2 * free / unit)
+    problem.equation(ca.sinh(2 * free) == ca.sinh(drug))
+    problem.event(doses, {drug: drug + 1})
+    since = times[:, None] - doses
+    expected = np.where(since > 0, np.exp(-np.abs(since) / unit), 0).sum(axis=1)
+    assert 2 * codegen.simulate(problem, times)["free"] == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_dose_is_no_part_of_a_conservation_law():
+    problem = codegen.Problem("binding", 2.0, 10)
+    reactor = codegen.Reactor(problem, {"S": 1.0, "E": 0.5})
+    reactor.reaction("S + E <=> C", 2e4, 1e4)
+    problem.event(5.0, {"S": problem["S"] + 1})  # After the horizon, so no trajectory shows it.
+    assert codegen.analyze(problem).conservation_laws == [{"E": 1, "C": 1}]
+
+
+def test_bad_events():
+    problem = vessel()
+    x, u = problem["x"], problem["u"]
+    for arguments, told in (
+        ((-1, {x: 0}), "before the start"),
+        ((1, {u: 0}), "event needs a state"),
+        ((1, {}), "a dict from states"),
+        ((np.nan, {x: 0}), "NaN"),
+        (([], {x: 0}), "between 1 and 1000"),
+    ):
+        with pytest.raises(InputError, match=told):
+            problem.event(*arguments)
+    problem.event(1.0, {x: ca.log(-x)})
+    with pytest.raises(SimulationError, match="event at t = 1 makes 'x' NaN"):
+        codegen.simulate(problem, [2])
+    problem.event(x, {x: 0})
+    with pytest.raises(InputError, match="events on states are not supported"):
+        problem.freeze()
+    problem = vessel()
+    problem.free_end_time(1, 3)
+    with pytest.raises(InputError, match="fixed end time"):
+        codegen.build(problem)
