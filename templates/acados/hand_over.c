@@ -70,6 +70,7 @@ static void hand_over_node(const solver *s, int k, ocp_node *node, bool cautious
     for (int i = 0; i < N_PARAMETERS; i++) *p++ = AT(s, k, p[i]);
     for (int r = N_DIFFERENTIAL; r < N_MOVING; r++) *p++ = AT(s, k, ends[0].at.w[r - FIRST_UNKNOWN]);
     for (int i = 0; i < MODEL_CONTROLS; i++) *p++ = s->job->previous_known[i];
+    for (int i = 0; i < OCP_FALLS; i++) *p++ = k > 0 ? AT(s, k - 1, p[i]) - AT(s, k, p[i]) : 0;
     for (int i = 0; i < OCP_STATES && k > 0; i++) {
         const double end = node->x[i] + (i < N_DIFFERENTIAL ? AT(s, k - 1, defect[i]) : 0);
         node[-1].slope[i] = (end - node[-1].x[i]) / (INTERVALS * AT(s, k - 1, length));

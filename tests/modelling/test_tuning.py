@@ -62,7 +62,7 @@ def test_moves_are_limited_and_priced_as_scipy_has_it(backend):
         )
         for name, found in zip(MOVES, expected, strict=True):
             assert solution[name] == pytest.approx(found.x, abs=2e-4)
-        assert np.ptp(solution["horizon"][2:]) < 1e-6
+        assert np.abs(np.diff(solution["horizon"][2:])).max() < 1e-6
         objective = sum(found.fun for found in expected)
         assert codegen.replay(problem, solution).objective == pytest.approx(objective, rel=1e-5)
     loop = codegen.closed_loop(

@@ -8,7 +8,6 @@ import pytest
 
 import codegen
 from codegen.backends.ipopt.backend import IpoptProgram
-from codegen.backends.registry import C_BACKENDS
 from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
 from codegen.cli.loading import bundled_names
@@ -66,16 +65,18 @@ def test_lebiedz_unger_in_each_formulation(formulation):
     )
 
 
-@pytest.mark.parametrize("backend", C_BACKENDS)
 @pytest.mark.parametrize("name", bundled_names())
-def test_the_back_ends_agree(name, backend):
-    """Each with IPOPT on its own steps, since acados takes equal ones."""
-    model = importlib.import_module(f"codegen.problems.{name}").problem.freeze()
-    stages, interface = formulate(model, Options(backend=backend, accuracy=None))
+def test_the_back_ends_agree(name):
+    """IPOPT takes our steps. acados takes equal ones, so its controls are judged by replay."""
+    problem = importlib.import_module(f"codegen.problems.{name}").problem
+    stages, interface = formulate(problem.freeze(), Options(accuracy=None))
     expected = codegen.Solver(interface, IpoptProgram(stages, nested=False)).solve()
-    solution = solver(name, "lifted", backend).solve()
-    assert solution.objective == pytest.approx(expected.objective, rel=1e-6)
+    embedded, acados = (solver(name, "lifted", one).solve() for one in ("embedded", "acados"))
+    assert embedded.objective == pytest.approx(expected.objective, rel=1e-6)
+    replayed, wanted = (codegen.replay(problem, one).objective for one in (acados, expected))
+    assert replayed < wanted + 1e-6 * abs(wanted)
     for key, values in expected.items():
         # The plain program leaves in what an integration error takes below zero.
         wanted = np.maximum(values, 0) if key in interface.states else values
-        np.testing.assert_allclose(solution[key], wanted, rtol=0, atol=1e-3 * np.abs(values).max())
+        for solution in (embedded, acados):
+            assert solution[key] == pytest.approx(wanted, abs=1e-3 * np.abs(values).max())

@@ -1,5 +1,7 @@
 """The integrators' orders, and the number of steps that is chosen for them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import codegen
 from codegen.backends.ipopt.backend import IpoptProgram
 from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
+from codegen.transcription.steps import choose_equal_steps
 from codegen.transcription.tableaus import RK4, radau
 
 
@@ -34,12 +37,16 @@ def test_a_brisk_slow_system_gets_more_steps_early_and_stays_accurate():
     stages, _ = formulate(problem.freeze(), Options())
     steps = stages.discretization.mesh.steps
     assert steps[0] > steps[-1] >= 50 / 20 / 2.78
-    for backend in ("embedded", "acados"):
-        stages, interface = formulate(problem.freeze(), Options(backend=backend, accuracy=None))
-        reference = codegen.Solver(interface, IpoptProgram(stages, nested=False)).solve()
-        assert codegen.replay(problem, reference).state_error < 5e-3
-        found = codegen.build(problem, "lifted", backend).solve()
-        assert found.objective == pytest.approx(reference.objective, rel=1e-6)
+    stages, interface = formulate(problem.freeze(), Options(accuracy=None))
+    reference = codegen.Solver(interface, IpoptProgram(stages, nested=False)).solve()
+    assert codegen.replay(problem, reference).state_error < 5e-3
+    found = codegen.build(problem, "lifted").solve()
+    assert found.objective == pytest.approx(reference.objective, rel=1e-6)
+    equal = replace(stages, discretization=choose_equal_steps(stages))
+    reference = codegen.Solver(interface, IpoptProgram(equal, nested=False)).solve()
+    found = codegen.build(problem, "lifted", "acados").solve()
+    replayed, wanted = (codegen.replay(problem, one).objective for one in (found, reference))
+    assert replayed == pytest.approx(wanted, rel=1e-6)
 
 
 @pytest.mark.parametrize("backend", ["embedded", "ipopt"])

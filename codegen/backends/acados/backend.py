@@ -88,6 +88,7 @@ def _tables(order: Order, layout: Layout, chosen: Discretization) -> Files:
             "GIVEN": len(layout.given),
             "CONTROLS": layout.n_controls,
             "PARAMETERS": len(layout.parameters),
+            "FALLS": layout.n_falls,
             "MEMORIES": len(layout.memories),
             "HAS_CLOCK": int(layout.has_clock),
             "BU": len(controls),

@@ -63,6 +63,7 @@ def _units(statement: Statement) -> dict[str, Any]:
             for name, row in zip(names(model.parameters), table, strict=True)
             if np.ptp(row)
         },
+        "falls": layout.n_falls,
         "guess": _guess(statement),
         "cost": stages.units.cost_scale,
         "grid": model.grid,

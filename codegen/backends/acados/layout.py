@@ -2,7 +2,8 @@
 
 States:      the stage states, further memories of controls, the clock if needed, the running cost
 Controls:    the stage controls, the rate of each memory, and last the damping control if any
-Parameters:  the stage parameters, Newton's start, and which controls have a previous value
+Parameters:  the stage parameters, Newton's start, which controls have a previous value, and for
+             limits where an interval ends, by how much the model's parameters fall at the node
 
 A stock solver starts with all controls at zero, so zero stands for the default start and the
 nominal controls. The unit of time is the mean length of an interval.
@@ -144,7 +145,13 @@ class Layout:
         stages = self.stages
         anchor = stages.guess.nominal[stages.n_differential : stages.n_moving]
         further = np.tile(np.append(anchor, self.start.known)[:, None], self.intervals + 1)
-        return np.vstack([self.start.parameters, further])
+        falling = self.start.parameters[: self.n_falls]
+        falls = -np.diff(falling, prepend=falling[:, :1])
+        return np.vstack([self.start.parameters, further, falls])
+
+    @property
+    def n_falls(self) -> int:
+        return len(self.stages.model.parameters) if self.stages.has_closing_point else 0
 
     def nodes(self, term: Term) -> range:
         """What closes an interval is seen from the next node, with the controls from memory."""

@@ -31,7 +31,8 @@ class Statement:
         self._known = ca.SX.sym("known", len(stages.model.controls))
         self.x = ca.SX.sym("x", layout.n_states)
         self.u = ca.SX.sym("u", layout.n_controls + self.damped)
-        self.p = column([stages.parameters, self._eliminate.anchor, self._known])
+        self._falls = ca.SX.sym("falls", layout.n_falls)
+        self.p = column([stages.parameters, self._eliminate.anchor, self._known, self._falls])
         self._clock = self.x[-2] if layout.has_clock else ca.SX(0)
 
         origin = ca.DM(layout.origin)
@@ -117,6 +118,13 @@ class Statement:
     def _at_end(self, expression: ca.SX) -> ca.SX:
         return self._at(expression, self._after, ca.SX(1))
 
+    def _in_its_interval(self, term: Term, value: ca.SX) -> ca.SX:
+        """What closes an interval has the parameters of that, not of the node that sees it."""
+        if not term.at_close:
+            return value
+        own = self.p[: self.layout.n_falls, 0]
+        return ca.substitute(value, own, own + self._falls)
+
     @property
     def _length(self) -> ca.SX:
         """Of the interval that starts at the node."""
@@ -143,11 +151,12 @@ class Statement:
     def _general_limits(self) -> dict[str, ca.SX]:
         layout = self.layout
         path = [
-            self._gated(limit, self._inside(limit)) - layout.offset(limit)
-            for limit in layout.general(end=False)
+            self._in_its_interval(one, self._gated(one, self._inside(one))) - layout.offset(one)
+            for one in layout.general(end=False)
         ]
         end = [
-            self._at_end(one.expression) - layout.offset(one) for one in layout.general(end=True)
+            self._in_its_interval(one, self._at_end(one.expression)) - layout.offset(one)
+            for one in layout.general(end=True)
         ]
         return {"con_h_expr": column(path), "con_h_expr_e": column(end)}
 

@@ -23,6 +23,8 @@ class Units(dict[str, Any]):
         p: The names of the first parameters, which are in your units.
         cost: The factor from the cost of acados to your objective.
         profiles: The parameters that differ from node to node, by name.
+        falls: How many parameters at the end of `p` say by how much each of the first ones falls
+            from the node before to this one.
         guess: `x` and `u` of a rough solution, with a row for each node.
     """
 
@@ -84,5 +86,8 @@ class Units(dict[str, Any]):
     def _at_node(self, k: int) -> Array:
         table = self._parameters.copy()
         for name, profile in self["profiles"].items():
-            table[self["p"].index(name)] = profile[k]
+            place = self["p"].index(name)
+            table[place] = profile[k]
+            if self["falls"]:
+                table[place - self["falls"]] = profile[max(k - 1, 0)] - profile[k]
         return table
