@@ -13,7 +13,8 @@ from codegen import CodegenError, from_cantera, simulate
 ct = pytest.importorskip("cantera")
 pytestmark = pytest.mark.filterwarnings("ignore:.*(NasaPoly2|reference pressure)")
 FORMS = str(Path(__file__).parent / "data" / "forms.yaml")
-MECHANISMS = pytest.mark.parametrize("path", ["h2o2.yaml", "gri30.yaml", FORMS])
+PRESSURE = str(Path(__file__).parent / "data" / "pressure.yaml")
+MECHANISMS = ["h2o2.yaml", "gri30.yaml", FORMS]
 
 
 @cache
@@ -32,14 +33,14 @@ def random_states(path, temperatures):
         yield gas
 
 
-@MECHANISMS
+@pytest.mark.parametrize("path", [*MECHANISMS, PRESSURE])
 def test_rates_match(path):
     for gas in random_states(path, [250, 300, 700, 1000, 1000.001, 1400, 2200, 3400, 6000] * 3):
         found = imported(path)[1](gas.concentrations, gas.T)[0].full().ravel()
         assert_allclose(found, gas.net_production_rates, rtol=1e-9)
 
 
-@MECHANISMS
+@pytest.mark.parametrize("path", MECHANISMS)
 def test_jacobians_match(path):
     for gas in random_states(path, [800, 1500, 2200]):
         _, by_species, by_temperature = imported(path)[1](gas.concentrations, gas.T)
@@ -56,14 +57,15 @@ def test_jacobians_match(path):
 
 
 @pytest.mark.parametrize("kelvin", [200, 1200, 3000])
-def test_three_derivatives_are_finite_at_and_below_zero(kelvin):
+@pytest.mark.parametrize("path", [FORMS, PRESSURE])
+def test_three_derivatives_are_finite_at_and_below_zero(path, kelvin):
     for concentration in (0, -1e-12):
-        assert np.isfinite(derivatives()(concentration, kelvin).full()).all()
+        assert np.isfinite(derivatives(path)(concentration, kelvin).full()).all()
 
 
 @cache
-def derivatives():
-    problem, _ = imported(FORMS)
+def derivatives(path):
+    problem, _ = imported(path)
     model = problem.freeze()
     variables, orders = ca.vertcat(model.arguments[0], problem["T"]), [model.rhs]
     for _ in range(3):
@@ -94,6 +96,7 @@ def assert_same_history(result, reactor):
     [
         ("h2o2.yaml", 1100, "H2:2, O2:1, N2:4", 2e-4),
         ("gri30.yaml", 1500, "CH4:1, O2:2, N2:7", 2e-3),
+        (PRESSURE, 1000, "H2:2, O2:1, AR:4, H:1e-6", 2e-4),  # The pressure passes 5 atm.
     ],
 )
 def test_ignition_matches(path, kelvin, mixture, horizon):

@@ -86,9 +86,9 @@ def test_the_number_of_files_is_limited(read, tmp_path):
 DOUBLING = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(22))
 CHAIN = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(60))
 RATE = "rate-constant: [2, 0, 0]"
-PLOG = "type: pressure-dependent-Arrhenius, rate-constants: [{P: 1 atm, A: 1, b: 0, Ea: 0}]"
-CHEBYSHEV = "type: Chebyshev, temperature-range: [300, 900], pressure-range: [1, 9], data: [[1]]"
-BLOWERS = "type: Blowers-Masel, rate-constant: {A: 1, b: 0, Ea0: 1, w: 1.0e+9}"
+PLASMA = "type: two-temperature-plasma, rate-constant: {A: 1, b: 0}"
+BLOWERS = "type: Blowers-Masel, rate-constant: {A: 1, b: 0, Ea0: 5, w: 5}"
+PLOG = "type: pressure-dependent-Arrhenius, rate-constants: [{P: 1 atm, A: -1, b: 0, Ea: 0}]"
 SHOMATE = "Shomate, temperature-ranges: [200, 900], data: [[30, 0, 0, 0, 0, 0, 0]]"
 REFUSED = {
     "aliases that expand": YAML + DOUBLING,
@@ -97,9 +97,11 @@ REFUSED = {
     "nested deeper .* line 12": YAML + "a:\n" + "- " * 100_000,
     "nested deeper .* line 60": YAML + CHAIN,
     "'extensions'": YAML + "extensions: [{type: python, name: absent}]",
-    "pressure-dependent-Arrhenius .* reaction 1, é => B": YAML.replace(RATE, PLOG),
-    "not supported: Chebyshev": YAML.replace(RATE, CHEBYSHEV),
-    "not supported: Blowers-Masel": YAML.replace(RATE, BLOWERS),
+    "two-temperature-plasma .* reaction 1, é => B": YAML.replace(RATE, PLASMA),
+    "bond energy w of 5 J/kmol": YAML.replace(RATE, BLOWERS),
+    "Invalid rate coefficient for reaction 'é => B'": YAML.replace(RATE, PLOG),
+    "a collection of species and reactions and not a mechanism": SPECIES + REACTIONS,
+    "some other YAML file": "- phases",
     "'é' uses the thermodynamic model 'Shomate'": YAML.replace("constant-cp, cp0: 3.0e+4", SHOMATE),
     "has no reactions": PHASE.replace("  kinetics: gas\n", "") + SPECIES + REACTIONS,
     "line 10 of mechanism.yaml": YAML.replace("=> B", "=> C"),
@@ -132,6 +134,29 @@ def test_other_files_are_refused_by_cause(read, capfd):
     with pytest.raises(CodegenError, match="by its path"):
         from_cantera(None, 1.0, 1)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_surface_that_is_left_out_is_logged(caplog):
+    from_cantera("h2o2.yaml", 1.0, 1)
+    assert not caplog.records
+    assert "CH4" in from_cantera("ptcombust.yaml", 1.0, 1)
+    (record,) = caplog.records
+    assert record.levelname == "WARNING"
+    assert "('Pt_surf'), which are left out: surface reactions are not" in record.getMessage()
+
+
+@pytest.mark.parametrize(
+    ("name", "phase", "message"),
+    [
+        ("methane_pox_on_pt.yaml", None, r"surface reactions \(on 'Pt_surf'\) are not supported"),
+        ("sofc.yaml", None, "'metal_surface', 'oxide_surface', 'tpb'"),
+        ("ptcombust.yaml", "Pt_surf", "'Pt_surf' is a surface, .* choose phase= from: gas"),
+        ("SiF4_NH3_mec.yaml", None, "'SI3N4' is a surface, .* choose phase= from: gas"),
+    ],
+)
+def test_a_mechanism_that_needs_its_surface_is_refused(name, phase, message):
+    with pytest.raises(CodegenError, match=message):
+        from_cantera(name, 1.0, 1, phase=phase)
 
 
 def test_a_missing_extra_says_what_to_install(monkeypatch):

@@ -9,7 +9,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from codegen.chemistry.gas.yaml_reader import read_yaml
+from codegen.chemistry.gas.phases import Phases
+from codegen.chemistry.gas.yaml_reader import Node, read_yaml
 from codegen.chemistry.gas.yaml_writer import write_yaml
 from codegen.support.errors import InputError, ToolError
 from codegen.support.textfiles import read_text
@@ -23,7 +24,6 @@ _CHEMKIN_THERMO = re.compile(r"^[ \t]*THERMO?\b", re.MULTILINE | re.I)
 # How Cantera quotes a file: its name, then numbered lines and a mark below one of them.
 _EXCERPT = re.compile(r"(copy_\d+\.yaml):\n(?s:.*?)\|  Line \|\n(?:(?:[|>] +\d+ [|>].*| *\^)\n?)+")
 _QUOTED_LINE = re.compile(r"(?m)^([|>] +(\d+) [|>] ?).*(?:\n *\^$)?")
-_IDEAL_PHASE = re.compile(r"name: *(.{1,200})\n +thermo: *ideal-gas")
 
 
 def load_gas(path: Any, phase: str | None, thermo: Any) -> Any:
@@ -48,24 +48,15 @@ def load_gas(path: Any, phase: str | None, thermo: Any) -> Any:
             copy = copies.yaml(Path(source), text)
         else:
             raise InputError(f"{label} is YAML and holds its own thermodynamics; remove thermo=.")
+        phases = Phases(copies.documents[copy.name], label, phase)
         try:
             gas = cantera.Solution(str(copy), phase or "", transport_model=None)
         except (RuntimeError, ValueError, TypeError) as error:
-            choice = _other_phases(text, phase) if phase else ""
             raise InputError(
-                f"{label} was refused. Correct it{choice}. Cantera says:\n"
+                f"{label} was refused. Correct it{phases.alternatives()}. Cantera says:\n"
                 f"{copies.restore(complaint(error))}"
             ) from None
-    if gas.thermo_model != "ideal-gas":
-        raise InputError(
-            f"The phase {gas.name!r} uses the model {gas.thermo_model!r}, which is not supported. "
-            f"Use an ideal-gas mechanism{_other_phases(text, gas.name)}."
-        )
-    if not gas.n_reactions:
-        raise InputError(
-            f"The phase {gas.name!r} has no reactions. Give it reactions and the entry "
-            f"'kinetics: gas'{_other_phases(text, gas.name)}."
-        )
+    phases.check(gas)
     return gas
 
 
@@ -75,17 +66,13 @@ def complaint(error: Exception) -> str:
     return re.sub(r"\n\s*\n", "\n", text).strip()[:_LONGEST_COMPLAINT]
 
 
-def _other_phases(text: str, current: str) -> str:
-    names = [name for name in _IDEAL_PHASE.findall(text) if name != current]
-    return f", or choose phase= from: {', '.join(names[:20])}" if names else ""
-
-
 class _Copies:
     def __init__(self, folder: Path, data_folders: list[str]) -> None:
         self._folder = folder
         self._data_folders = data_folders
         self._copies: dict[Path, Path] = {}
         self._texts: dict[str, str] = {}  # What each YAML copy was made from, by its name.
+        self.documents: dict[str, Node] = {}  # The same, parsed.
         self._absent: dict[str, str] = {}
 
     def find(self, path: Any, beside: Path) -> Any:
@@ -100,7 +87,7 @@ class _Copies:
         """The copy of a YAML file, which refers to copies of the files that it draws on."""
         root = read_yaml(text, f"The mechanism file {str(source)!r}")
         copy = self._place(source, ".yaml")
-        self._texts[copy.name] = text
+        self._texts[copy.name], self.documents[copy.name] = text, root
         rewritten = write_yaml(root, lambda name: self._include(name, source.parent))
         copy.write_text(rewritten, encoding="utf-8", errors="replace")
         return copy

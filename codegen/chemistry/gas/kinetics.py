@@ -1,20 +1,24 @@
 """Rates of gas reactions, in kmol, m3 and seconds."""
 
-import math
 from collections import Counter
 from typing import Any
 
 import casadi as ca
 
-from codegen.chemistry.gas.thermo import R, Thermo
-from codegen.chemistry.rates import TRACE, mass_action
+from codegen.chemistry.gas.arrhenius import Term, arrhenius, blowers_masel
+from codegen.chemistry.gas.falloff import FALLOFF_FORMS, falloff
+from codegen.chemistry.gas.pressure import Bath, linear_burke
+from codegen.chemistry.gas.thermo import Thermo
+from codegen.chemistry.rates import mass_action
 from codegen.support.errors import InputError
 
-_FALLOFF_FORMS = ("Lindemann", "Troe", "SRI", "Tsang")
-_LN10 = math.log(10)
-_LEAST_CENTRE = 1e-300  # Cantera's floor under Troe's Fcent.
-# Files switch a term off with a temperature beyond these, in K; its derivatives would overflow.
-_COLDEST, _HOTTEST = 1e-3, 1e9
+_RATE_TYPES = (
+    "Arrhenius",
+    "Blowers-Masel",
+    "pressure-dependent-Arrhenius",
+    "Chebyshev",
+    "linear-Burke",
+)
 
 
 def production_rates(gas: Any, thermo: Thermo, concentrations: dict[str, ca.SX]) -> list[ca.SX]:
@@ -35,7 +39,7 @@ def production_rates(gas: Any, thermo: Thermo, concentrations: dict[str, ca.SX])
 def _refuse_unsupported(reactions: list[Any]) -> None:
     refused: dict[str, list[int]] = {}
     for i, reaction in enumerate(reactions):
-        if reaction.rate.type != "Arrhenius" and reaction.rate.sub_type not in _FALLOFF_FORMS:
+        if reaction.rate.type not in _RATE_TYPES and reaction.rate.sub_type not in FALLOFF_FORMS:
             refused.setdefault(reaction.rate.type, []).append(i)
     if refused:
         listed = "; ".join(
@@ -45,7 +49,7 @@ def _refuse_unsupported(reactions: list[Any]) -> None:
         )
         raise InputError(
             f"The mechanism has rates of a type that is not supported: {listed}. Refit them as "
-            "elementary, three-body or falloff reactions at your pressure."
+            "Arrhenius rates for your conditions, or remove them."
         )
 
 
@@ -54,40 +58,36 @@ class _Kinetics:
         self._thermo = thermo
         self._concentrations = concentrations
         self._potentials = dict(zip(concentrations, thermo.potentials, strict=True))
+        self._enthalpies = dict(zip(concentrations, thermo.enthalpies, strict=True))
         self._total = sum(concentrations.values())
+        self._bath = Bath(thermo, self._total)
         self._mixtures: dict[tuple[Any, ...], ca.SX] = {}
 
     def net_rate(self, reaction: Any, changes: Counter[str]) -> ca.SX:
-        law = reaction.rate
-        limits = [law] if law.type == "Arrhenius" else [law.low_rate, law.high_rate]
-        if any(limit.pre_exponential_factor == 0 for limit in limits):
-            return ca.SX(0)
-        logs = [self._log_constant(limit) for limit in limits]
-        activated = law.type == "chemically-activated"
-        log_forward = logs[0] if activated else logs[-1]
-        rate = self._one_way(log_forward, reaction.reactants | reaction.orders)
-        if reaction.reversible:
-            # One exponential of the sum: kf and 1 / Kc on their own overflow in the cold.
-            shift = sum(change * self._potentials[name] for name, change in changes.items())
-            rate = rate - self._one_way(log_forward + shift, reaction.products)
-        if law.type != "Arrhenius":
-            colliders, log_ratio = self._colliders(reaction.third_body), logs[0] - logs[1]
-            reduced = colliders * ca.exp(log_ratio)
-            rate = rate * ((1 if activated else reduced) / (1 + reduced))
-            if law.sub_type != "Lindemann":
-                # The trace keeps the logarithm smooth where there is no collider.
-                log_reduced = (ca.log(colliders**2 + TRACE**2) / 2 + log_ratio) / _LN10
-                rate = rate * self._broadening(law, log_reduced)
-        elif reaction.third_body is not None:
+        rate = ca.SX(0)
+        for log_forward, factor in self._constant(reaction, changes):
+            net = self._one_way(log_forward, reaction.reactants | reaction.orders)
+            if reaction.reversible:
+                # One exponential of the sum: kf and 1 / Kc on their own overflow in the cold.
+                log_reverse = log_forward + _change(self._potentials, changes)
+                net = net - self._one_way(log_reverse, reaction.products)
+            rate = rate + factor * net
+        if reaction.third_body is not None and reaction.third_body.mass_action:  # + M, not (+M)
             rate = rate * self._colliders(reaction.third_body)
-        return rate if limits[0].pre_exponential_factor > 0 else -rate
+        return rate
 
-    def _log_constant(self, law: Any) -> ca.SX:
-        return (
-            math.log(abs(law.pre_exponential_factor))
-            + law.temperature_exponent * self._thermo.log
-            - law.activation_energy / R * self._thermo.inverse
-        )
+    def _constant(self, reaction: Any, changes: Counter[str]) -> list[Term]:
+        law, thermo = reaction.rate, self._thermo
+        if law.type == "Arrhenius":
+            return arrhenius(law, thermo)
+        if law.type == "Blowers-Masel":
+            enthalpy = thermo.temperature * _change(self._enthalpies, changes)
+            return blowers_masel(law, thermo, enthalpy)
+        if law.type == "linear-Burke":
+            return linear_burke(law, thermo, self._total, self._concentrations)
+        if law.sub_type in FALLOFF_FORMS:
+            return falloff(law, thermo, self._colliders(reaction.third_body))
+        return self._bath.constant(law)
 
     def _one_way(self, log_constant: ca.SX, orders: dict[str, float]) -> ca.SX:
         factors = ((self._concentrations[name], order) for name, order in orders.items())
@@ -104,26 +104,7 @@ class _Kinetics:
             )
         return self._mixtures[key]
 
-    def _broadening(self, law: Any, log_reduced: ca.SX) -> ca.SX:
-        """The factor F, from the decimal logarithm of the reduced pressure."""
-        given = law.falloff_coeffs.tolist()
-        if law.sub_type == "SRI":
-            a, b, c, d, e = [*given, 1.0, 0.0][:5]
-            base = a * ca.exp(-b * self._thermo.inverse) + self._decay(c)
-            return d * ca.exp(ca.log(base) / (1 + log_reduced**2) + e * self._thermo.log)
-        if law.sub_type == "Tsang":
-            a, b = [*given, 0.0][:2]
-            centre = a + b * self._thermo.temperature
-        else:
-            a, t3, t1, t2 = [*given, 0.0][:4]
-            centre = (1 - a) * self._decay(t3) + a * self._decay(t1)
-            if t2 and t2 < _HOTTEST:
-                centre = centre + ca.exp(-t2 * self._thermo.inverse)
-        log_centre = ca.if_else(centre > _LEAST_CENTRE, ca.log(centre), math.log(_LEAST_CENTRE))
-        offset = log_reduced - 0.4 - 0.67 / _LN10 * log_centre
-        # Troe's 1 / (1 + (offset / width)**2), without its pole where the width is zero.
-        width_squared = (0.75 - 1.27 / _LN10 * log_centre - 0.14 * offset) ** 2
-        return ca.exp(log_centre * width_squared / (width_squared + offset**2))
 
-    def _decay(self, scale: float) -> ca.SX:
-        return ca.SX(0) if 0 <= scale < _COLDEST else ca.exp(self._thermo.temperature / -scale)
+def _change(properties: dict[str, ca.SX], changes: Counter[str]) -> ca.SX:
+    """That of the products less that of the reactants."""
+    return sum(change * properties[name] for name, change in changes.items())

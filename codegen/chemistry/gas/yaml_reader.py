@@ -29,6 +29,11 @@ class Node:
     def entries(self) -> Iterator[tuple["Node", "Node"]]:
         return zip(self.children[::2], self.children[1::2], strict=True)
 
+    def __getitem__(self, key: str) -> "Node":
+        """The value of an entry. One that is absent is empty."""
+        entries = self.entries() if self.kind == "mapping" else ()
+        return next((value for name, value in entries if name.text == key), Node("plain", 0))
+
 
 def read_yaml(text: str, label: str) -> Node:
     """The first document, which is all that Cantera reads. The others are checked too."""
