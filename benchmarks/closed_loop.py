@@ -127,6 +127,6 @@ def control(model: Model, step: Stepper, noise: float) -> Run:
         measured.append((t, generator.normal(state, noise * np.abs(state))))
         sample = step(*measured[-1])
         failures += not sample.usable
-        plant.advance(dict(zip(names(model.controls), sample.controls.tolist(), strict=True)))
+        plant.advance(dict(zip(names(model.controls), sample.controls.tolist(), strict=True)), {})
     outcome = plant.outcome({}, {})
     return Run(outcome["objective"], outcome["max_violation"], failures, measured)

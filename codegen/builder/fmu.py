@@ -15,8 +15,8 @@ from codegen.backends.c.templates import plain_c, render
 from codegen.backends.c.text import project_name
 from codegen.backends.exchange import STATUS_TEXT
 from codegen.model.model import Model, names
+from codegen.model.validation import check_for_loop
 from codegen.runtime.solver import Solver
-from codegen.support.errors import InputError
 from codegen.support.resources import Files
 from codegen.toolchain import cache
 from codegen.toolchain.compiler import compile_project, find_compiler
@@ -38,11 +38,7 @@ class Observing:
 
 
 def check_fit_for_fmu(model: Model) -> None:
-    if model.free:
-        raise InputError(
-            f"An FMU is a closed loop, which would choose {model.free[0].name!r} anew at every "
-            "sample. Give the problem a fixed horizon, and parameters in place of free ones."
-        )
+    check_for_loop(model, names(model.free))
 
 
 def make_fmu(

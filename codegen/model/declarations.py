@@ -236,7 +236,7 @@ class Declarations:
     def algebraic(
         self,
         name: str,
-        guess: float | None = None,
+        guess: float = 0.0,
         lower: float | None = None,
         upper: float | None = None,
         *,
@@ -247,8 +247,8 @@ class Declarations:
 
         Args:
             name: A name that the problem does not have yet.
-            guess: The value that a search starts from, which selects among several roots. It is
-                0, or else lies within the bounds.
+            guess: The value that a search starts from, which selects among several roots. In
+                place of a 0 outside the bounds, it starts within them.
             lower: Its lower bound, if any.
             upper: Its upper bound, if any.
             scale: Its typical size, in place of the one that `build` finds.
@@ -268,7 +268,7 @@ class Declarations:
         if size is not None:
             options = {"guess": guess, "lower": lower, "upper": upper, "scale": scale}
             return self._vector(self.algebraic, name, size, options)
-        if guess is None:
+        if guess is None or values.number(guess, f"The guess for {name!r}") == 0:
             guess = _inner_guess(*values.bounds(lower, upper, name))
         symbol = self._add(Variable(**self._variable(name, lower, upper, scale, guess)))
         self._algebraic_names.append(name)

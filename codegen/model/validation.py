@@ -1,14 +1,15 @@
 """Checks of a model as a whole."""
 
 import math
+from collections.abc import Collection
 
 import casadi as ca
 
 from codegen.model.delays import check_delays
-from codegen.model.events import check_events
+from codegen.model.events import all_changes, check_events
 from codegen.model.feasibility import has_cost
 from codegen.model.lookup import without_tables
-from codegen.model.model import Model, symbols
+from codegen.model.model import Model, names, symbols
 from codegen.numerics.arrays import column
 from codegen.support.errors import InputError
 
@@ -138,3 +139,22 @@ def _fault(function: ca.Function, complaint: str) -> str | None:
                 "the functions of the math module turn symbols into NaN."
             )
     return None
+
+
+def check_for_loop(model: Model, chosen: Collection[str]) -> None:
+    """A loop chooses free parameters anew at every sample, so they must leave the plant alone.
+
+    `chosen` are those of the controller, which may come from another problem.
+    """
+    starts = (state.initial for state in model.states)
+    plant = column([all_changes(model), model.residual, *starts])
+    fixed = [
+        item.name
+        for i, item in enumerate(model.free)
+        if i == model.end_time or ca.depends_on(plant, item.symbol)
+    ]
+    if fixed := fixed + sorted(set(chosen) ^ set(names(model.free))):
+        raise InputError(
+            f"A closed loop would choose {fixed[0]!r} anew at every sample. Give the problem a "
+            "fixed horizon, and parameters in place of free ones in its equations."
+        )

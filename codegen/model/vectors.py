@@ -65,3 +65,17 @@ def by_member(
             each = for_each(value, len(own), what)
         spread = dict(zip(own, each, strict=True)) | spread
     return spread
+
+
+def grouped(known: Collection[str]) -> dict[str, list[str]]:
+    """Each vector with its members, and each other name with itself, in the order given."""
+    groups: dict[str, list[str]] = {}
+    taken, present = set[str](), set(known)
+    for name in known:
+        vector = name.removesuffix(member("", 0))
+        if vector not in present and len(own := members(vector, present)) > 1:
+            groups[vector] = own
+            taken.update(own)
+        elif name not in taken:
+            groups[name] = [name]
+    return groups

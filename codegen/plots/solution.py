@@ -4,12 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from codegen.model.vectors import grouped
 from codegen.runtime.replay import Replay
 from codegen.runtime.solution import Solution
-from codegen.support.panels import COLOURS, MOST_PANELS, draw, finish, panels
+from codegen.support.panels import COLOURS, MOST_PANELS, draw, finish, member_colours, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FEW_PANELS = 12  # Outputs are shown while the picture stays this small.
 
 
 def plot_solution(solution: Solution, replay: Replay) -> "Figure":
@@ -17,18 +20,26 @@ def plot_solution(solution: Solution, replay: Replay) -> "Figure":
     known = solution.interface
     paths = np.vstack([replay.path.states, replay.path.algebraics])
     replayed = dict(zip([*known.states, *known.algebraics], paths, strict=True))
-    shown, note = shown_names(solution, replay.state_errors)
+    groups = grouped([*replayed, *known.controls])
+    outputs = grouped([name for name in known.outputs if name not in known.free])
+    if len(groups) + len(outputs) <= _FEW_PANELS:
+        groups |= outputs
+    shown, note = list(groups), ""
+    if len(groups) > MOST_PANELS:
+        shown, note = shown_names(solution, replay.state_errors)
+        groups = {name: [name] for name in shown}
     method = f" {known.manifold}" if known.manifold else ""
     title = f"{known.problem}: {known.formulation}{method} on {known.backend}{note}"
-    figure, grid = panels(title, [panel_label(solution, name) for name in shown])
+    figure, grid = panels(title, [panel_label(solution, *groups[name]) for name in shown])
     dots = {"linestyle": "", "marker": "o", "markersize": 3.5 if known.intervals <= 60 else 2}
-    for axes, name in zip(grid, shown, strict=True):
-        if name in replayed:
-            label = "full model under these controls"
-            axes.plot(replay.path.times, replayed[name], color=COLOURS[1], label=label)
-            draw(axes, solution.t, solution[name], color=COLOURS[0], label="solution", **dots)
-        else:
-            draw(axes, solution.t, solution[name], color=COLOURS[0])
+    for axes, own in zip(grid, groups.values(), strict=True):
+        for name, colour in zip(own, member_colours(len(own)), strict=True):
+            if name not in replayed:
+                draw(axes, solution.t, solution[name], color=colour)
+                continue
+            label, width = "full model under these controls", 1.5 if len(own) == 1 else 0.7
+            axes.plot(replay.path.times, replayed[name], color=COLOURS[1], lw=width, label=label)
+            draw(axes, solution.t, solution[name], color=colour, label="solution", **dots)
     return finish(figure)
 
 
@@ -42,6 +53,10 @@ def shown_names(solution: Solution, errors: dict[str, float]) -> tuple[list[str]
     return shown, f" ({len(shown)} of {total} variables)" if len(shown) < total else ""
 
 
-def panel_label(solution: Solution, name: str) -> str:
+def panel_label(solution: Solution, *own: str) -> str:
+    """Of a variable, or of the members of a vector."""
     known = solution.interface
-    return name + " (fast)" * (name in known.fast) + " (control)" * (name in known.controls)
+    name = own[0] if len(own) == 1 else f"{own[0]} to {own[-1]}"
+    return (
+        name + " (fast)" * (set(own) <= set(known.fast)) + " (control)" * (own[0] in known.controls)
+    )

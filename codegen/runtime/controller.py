@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,11 +21,7 @@ class Step:
     preparation: float  # Seconds before the measurement is needed,
     feedback: float  # and after.
     error: float = math.nan  # The solver's estimate; NaN if the step gave no solution.
-
-
-def _step(result: Result, controls: Array) -> Step:
-    effort = (result.iterations, result.preparation, result.seconds)
-    return Step(result.status, controls, *effort, result.error)
+    free: dict[str, float] = field(default_factory=dict)  # Of this step's plan, if it has one.
 
 
 class Controller:
@@ -66,7 +62,7 @@ class Controller:
             engine.prepare(replace(request, initial={}))
         result = engine.feedback(request.initial) if real_time else engine.solve(request)
         controls = engine.next_controls()
-        return _step(result, controls)
+        return self._step(result, controls)
 
     def _attempt_without_c(self, request: Request) -> Step:
         known = self._interface
@@ -78,7 +74,13 @@ class Controller:
         plan = result.table[len(known.states) + len(known.algebraics) :][: len(known.controls), :-1]
         if result.status in PLANNED and np.isfinite(plan).all():
             self._plan = plan
-        return _step(result, self._planned(request))
+        return self._step(result, self._planned(request))
+
+    def _step(self, result: Result, controls: Array) -> Step:
+        known, effort = self._interface, (result.iterations, result.preparation, result.seconds)
+        rows = result.table[len(known.states) + len(known.algebraics) + len(known.controls) :]
+        free = dict(zip(known.free, rows[:, 0], strict=False)) if result.status in PLANNED else {}
+        return Step(result.status, controls, *effort, result.error, free)
 
     def _planned(self, request: Request) -> Array:
         known, controls = self._interface, self._plan[:, 0].copy()

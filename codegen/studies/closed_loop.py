@@ -14,6 +14,7 @@ from codegen.model.model import Model, names
 from codegen.model.problem import Problem
 from codegen.model.profiles import Profile, as_profile, with_files_read
 from codegen.model.series import Series
+from codegen.model.validation import check_for_loop
 from codegen.numerics.arrays import Array
 from codegen.runtime.controller import Controller, Step
 from codegen.runtime.interface import Interface, Parameters, indexed
@@ -187,7 +188,7 @@ def closed_loop(
         step = controller.step(request)
         taken.append(step if estimate is None else _with_estimate(step, estimate))
         applied = dict(zip(known.controls, step.controls.tolist(), strict=True))
-        plant.advance(applied)
+        plant.advance(applied, step.free)
         report(len(taken))
 
     preparation, feedback = np.array([(step.preparation, step.feedback) for step in taken]).T
@@ -218,12 +219,7 @@ def _with_estimate(step: Step, estimate: Estimate) -> Step:
 
 def _node_times(model: Model, known: Interface) -> Array:
     """Those of the solver, if it can control this plant."""
-    free = [*known.free, *names(model.free)]
-    if free or known.times is None:
-        raise InputError(
-            f"A closed loop would choose {free[0]!r} anew at every sample. Give the problem a "
-            "fixed horizon, and parameters in place of free ones."
-        )
+    check_for_loop(model, known.free)
     unmatched = [name for name in known.states if name not in names(model.states)]
     unmatched += sorted(set(known.controls) ^ set(names(model.controls)))
     if unmatched:
@@ -231,6 +227,8 @@ def _node_times(model: Model, known: Interface) -> Array:
             f"The solver for {known.problem!r} and the plant {model.name!r} do not agree on "
             f"{unmatched[0]!r}. Give the plant the same controls, and all the solver's states."
         )
+    if known.times is None:
+        raise InputError("A closed loop needs a solver with a fixed horizon; build one.")
     return np.array(known.times)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from codegen.model.delays import delayed_signals, history_length
 from codegen.model.integration import Integrator, Trajectory
-from codegen.model.model import Model, names
+from codegen.model.model import Model, Parameter, names
 from codegen.model.moves import move_cost
 from codegen.model.profiles import Profile
 from codegen.numerics.arrays import Array, Evaluator, column
@@ -20,7 +20,8 @@ _NO_FREE = np.empty(0)
 
 class Plant:
     """Controls and parameters are constant from one sample to the next. The outcome has the
-    parameters that vary, and those that are `shown`."""
+    parameters that vary, and those that are `shown`. To a plant, free parameters are parameters
+    that the controller sets."""
 
     def __init__(
         self,
@@ -30,6 +31,13 @@ class Plant:
         profiles: Mapping[str, Profile],
         shown: Collection[str] = (),
     ) -> None:
+        chosen = [
+            Parameter(name=item.name, symbol=item.symbol, values=np.array([item.start]))
+            for item in model.free
+        ]
+        shown = [*shown, *names(chosen)]
+        if chosen:
+            model = replace(model, parameters=(*model.parameters, *chosen), free=())
         self.model, self.times = model, times
         self._parameters = np.empty((len(model.parameters), len(times)))
         self._shown: dict[str, Array] = {}
@@ -47,8 +55,10 @@ class Plant:
             one.name: one.expression for one in model.measurements
         }
 
-    def advance(self, controls: Mapping[str, float]) -> None:
+    def advance(self, controls: Mapping[str, float], free: Mapping[str, float]) -> None:
         k = len(self._pieces)
+        for name, value in free.items():
+            self._shown[name][k:] = value
         self._pieces.append(self._run(self.times[k : k + 2], controls))
         self.state = dict(zip(self.state, self._pieces[-1].states[:, -1].tolist(), strict=True))
 

@@ -15,6 +15,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 MOST_PANELS = 30
 _LONGEST_LABEL = 40
 _FLAT = 1e-4
+_LIGHTEST = 0.85  # Of the colour map, whose yellow end is hard to see on white.
 
 
 def panels(
@@ -71,3 +72,12 @@ def add_legend(figure: "Figure") -> None:
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
+
+
+def member_colours(count: int) -> list[Any]:
+    """For the lines of one panel. A vector runs from dark to light."""
+    from matplotlib import colormaps
+
+    if count == 1:
+        return [COLOURS[0]]
+    return [colormaps["viridis"](_LIGHTEST * i / (count - 1)) for i in range(count)]

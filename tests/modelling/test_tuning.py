@@ -157,3 +157,23 @@ def test_a_reactant_from_nowhere_is_logged(caplog):
         "'H20' starts at zero and nothing produces or feeds it, so 'A + H20 <=> B' never runs. "
         "Is it a misspelling of 'H2O'?"
     ]
+
+
+@pytest.mark.parametrize("backend", ["embedded", "ipopt"])
+def test_an_input_held_at_a_free_parameter_gives_the_loop_of_a_control_horizon(backend):
+    def tank(**options):
+        problem = codegen.Problem("tank", 2.0, 10)
+        x, u = problem.state("x", 0.0), problem.control("u", 0, 2, **options)
+        problem.ode(x, u - x)
+        problem.minimize(running=(x - 1) ** 2 + 0.01 * u**2)
+        return problem
+
+    held, short = tank(), tank(moves=4)
+    held.subject_to(held["u"] == held.free_parameter("h", 0, 2), during=(0.6, 2))
+    loop = codegen.closed_loop(held, codegen.build(held, backend=backend), 8)
+    solver = codegen.build(short, backend="ipopt")
+    assert loop["u"] == pytest.approx(codegen.closed_loop(short, solver, 8)["u"], abs=1e-4)
+    assert loop["h"][5] == pytest.approx(solver.solve({"x": loop["x"][5]})["u"][-1], abs=1e-4)
+    held.add_rate("x", 0.1 * held["h"])
+    with pytest.raises(InputError, match="'h' anew"):
+        codegen.closed_loop(held, solver, 1)
