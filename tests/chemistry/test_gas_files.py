@@ -56,6 +56,15 @@ def test_files_as_people_save_them(read, encoding, line_end, capfd, tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+def test_no_break_spaces_are_spaces(read):
+    assert simulate(read(YAML.replace(" ", "\xa0")), [1.0])["T"] == 500
+
+
+def test_a_note_can_begin_with_a_tab(read):
+    assert remaining(read(YAML + "note: |\n  \t a\n  b\n"), "é") == pytest.approx(math.exp(-2))
+    assert_chemkin_rate(read, CHEMKIN.replace("\nH2+M", "\n!\ta\n!b\nH2+M"))
+
+
 def test_chemkin_with_separate_thermodynamics(read, tmp_path):
     start, stop = CHEMKIN.index("THERMO"), CHEMKIN.index("REACTIONS")
     mechanism = CHEMKIN[:start] + CHEMKIN[stop:]
@@ -106,6 +115,9 @@ REFUSED = {
     "has no reactions": PHASE.replace("  kinetics: gas\n", "") + SPECIES + REACTIONS,
     "line 10 of mechanism.yaml": YAML.replace("=> B", "=> C"),
     "not valid YAML": YAML + "a: [1",
+    "remove the Markdown fence": f"```yaml\n{YAML}```\n",
+    "indent with spaces": YAML.replace("  kinetics", "\tkinetics"),
+    "numbers without quotes": YAML.replace("3.0e+4", "'3.0e+4'"),
     "absent.yaml": PHASE + "  species: [{absent.yaml/species: all}]\n",
     "is empty": "",
     "only comments": "# phases:",

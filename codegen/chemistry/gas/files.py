@@ -21,6 +21,7 @@ _LONGEST_COMPLAINT = 1500
 _YAML = re.compile(r"""^["']?phases["']? *:""", re.MULTILINE)
 _CHEMKIN = re.compile(r"^[ \t]*(ELEM(ENTS)?|SPEC(IES)?|REAC(TIONS?)?)\b", re.MULTILINE | re.I)
 _CHEMKIN_THERMO = re.compile(r"^[ \t]*THERMO?\b", re.MULTILINE | re.I)
+_QUOTED_NUMBER = re.compile(r"Couldn't parse '[-+.\deE]+' as a space-separated value/unit pair")
 # How Cantera quotes a file: its name, then numbered lines and a mark below one of them.
 _EXCERPT = re.compile(r"(copy_\d+\.yaml):\n(?s:.*?)\|  Line \|\n(?:(?:[|>] +\d+ [|>].*| *\^)\n?)+")
 _QUOTED_LINE = re.compile(r"(?m)^([|>] +(\d+) [|>] ?).*(?:\n *\^$)?")
@@ -52,8 +53,10 @@ def load_gas(path: Any, phase: str | None, thermo: Any) -> Any:
         try:
             gas = cantera.Solution(str(copy), phase or "", transport_model=None)
         except (RuntimeError, ValueError, TypeError) as error:
+            quoted = _QUOTED_NUMBER.search(str(error))
+            remedy = "Write numbers without quotes" if quoted else "Correct it"
             raise InputError(
-                f"{label} was refused. Correct it{phases.alternatives()}. Cantera says:\n"
+                f"{label} was refused. {remedy}{phases.alternatives()}. Cantera says:\n"
                 f"{copies.restore(complaint(error))}"
             ) from None
     phases.check(gas)

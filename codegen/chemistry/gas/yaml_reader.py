@@ -11,8 +11,13 @@ MAX_DEPTH = 50
 MAX_ALIASED = 1_000_000
 _CHARACTERS_A_VALUE = 100  # A long text counts as several values.
 
-# Cantera takes these as ordinary characters, and PyYAML as errors or line breaks.
-_UNPRINTABLE = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+# Cantera takes these as ordinary characters, and PyYAML as errors or line breaks. Among them is
+# the no-break space of text from a web page, which would join a key to its value.
+_UNPRINTABLE = re.compile("[\x01-\x08\x0b-\x1f\x7f-\xa0\u2028\u2029\ufffe\uffff]")
+# A block of text may begin with a tab, as notes from Chemkin's comments do. libyaml refuses that.
+_OPENING_TAB = re.compile(r"(: +[|>][-+]? *\n[ \n]* )\t[ \t]*")
+# Starts of a line that the parser reports only as a wrong character.
+_REMEDIES = {"```": "remove the Markdown fence (```)", "\t": "indent with spaces instead of tabs"}
 
 
 @dataclass(slots=True)
@@ -77,15 +82,20 @@ def _events(text: str, label: str) -> Iterator[tuple[str, Any]]:
 
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     try:
-        for event in yaml.parse(_UNPRINTABLE.sub(" ", text), loader):
+        for event in yaml.parse(_OPENING_TAB.sub(r"\1", _UNPRINTABLE.sub(" ", text)), loader):
             if isinstance(event, yaml.NodeEvent | yaml.CollectionEndEvent):
                 yield type(event).__name__.removesuffix("Event"), event
     except yaml.YAMLError as error:
-        if isinstance(error, yaml.MarkedYAMLError) and "nesting depth" in str(error.problem):
-            # The parser looks ahead, and so can meet its own, larger limit first.
-            _check_limits(MAX_DEPTH + 1, 0, error.problem_mark.line, label)
+        remedy = "correct it"
+        if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
+            line = error.problem_mark.line
+            if "nesting depth" in str(error.problem):
+                # The parser looks ahead, and so can meet its own, larger limit first.
+                _check_limits(MAX_DEPTH + 1, 0, line, label)
+            rest = text.split("\n", line)[-1].lstrip(" ")
+            remedy = next((fix for at, fix in _REMEDIES.items() if rest.startswith(at)), remedy)
         cause = re.sub(r'\s+in "<[\w ]+>",', " at", str(error))
-        raise InputError(f"{label} is not valid YAML; correct it here:\n{cause}") from None
+        raise InputError(f"{label} is not valid YAML; {remedy} here:\n{cause}") from None
 
 
 def _new_node(kind: str, event: Any) -> Node:
