@@ -17,7 +17,8 @@ from codegen.support.errors import CodegenError, InputError
 from codegen.support.textfiles import read_text
 
 MAX_BYTES = 20_000_000
-MECHANISM_SUFFIXES = (".xml", ".sbml", ".yaml", ".yml", ".inp", ".ck", ".dat", ".mech")
+SBML_SUFFIXES = (".xml", ".sbml", ".omex")
+_MECHANISM_SUFFIXES = (*SBML_SUFFIXES, ".gz", ".yaml", ".yml", ".inp", ".ck", ".dat", ".mech")
 _DECLARED_ENCODING = re.compile(r"(.*\n)?[ \t]*#.*coding[:=]")
 
 
@@ -30,7 +31,7 @@ def load_problem(name: str) -> Problem:
     if name in bundled_names():
         return _from_file(Path(problems.__path__[0], f"{name}.py"))
     path = Path(os.path.expanduser(name))
-    if path.suffix.lower() in MECHANISM_SUFFIXES:
+    if path.suffix.lower() in _MECHANISM_SUFFIXES:
         raise InputError(
             f"{name} is a mechanism, which only simulate and analyze take. Write a Python file "
             "that reads it with codegen.from_sbml or from_cantera and adds controls and a cost."

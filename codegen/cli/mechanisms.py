@@ -1,19 +1,22 @@
 """Mechanism files in place of a problem, for the commands that need no cost."""
 
 import logging
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from codegen.chemistry.archives import unpacked
+from codegen.chemistry.file_kinds import CANTERA, CHEMKIN, SBML, kind_of
 from codegen.chemistry.gas.importer import from_cantera
-from codegen.chemistry.sbml import from_sbml
-from codegen.cli.loading import MECHANISM_SUFFIXES, bundled_names, load_problem
+from codegen.chemistry.sbml.importer import MAX_BYTES, from_sbml
+from codegen.cli.loading import SBML_SUFFIXES, bundled_names, load_problem
 from codegen.model.problem import Problem
 from codegen.support.errors import InputError
+from codegen.support.textfiles import read_text
 
-_SBML_SUFFIXES = (".xml", ".sbml")
 _SBML_HORIZON, _GAS_HORIZON, _INTERVALS = 10.0, 1.0, 40
 
 Source = Annotated[
@@ -58,21 +61,30 @@ class GasOptions:
 def load_source(name: str, horizon: float | None, gas: GasOptions) -> Problem:
     """Only a mechanism takes on the horizon."""
     given = {k: v for k, v in vars(gas).items() if v is not None and v is not False}
-    suffix = Path(name).suffix.lower()
-    # Chemkin files have no suffix of their own, so all that is not Python or SBML is a gas.
-    is_gas = name not in bundled_names() and suffix not in ("", ".py", *_SBML_SUFFIXES)
+    is_problem = name in bundled_names() or Path(name).suffix.lower() in ("", ".py")
+    is_gas = not is_problem and not _is_sbml(name)
     if given and not is_gas:
         raise InputError(
             f"--{next(iter(given))} applies to Cantera and Chemkin files only; use --set here."
         )
-    if not is_gas and suffix not in MECHANISM_SUFFIXES:
+    if is_problem:
         return load_problem(name)
     log = logging.getLogger("codegen")
+    read = f"Reading {name} as {'a gas mechanism' if is_gas else 'SBML'}"
     if horizon is None:
         horizon = _GAS_HORIZON if is_gas else _SBML_HORIZON
-        log.info("Reading %s with a horizon of %g; --horizon changes that", name, horizon)
+        log.info("%s, with a horizon of %g; --horizon changes that", read, horizon)
     else:
-        log.info("Reading %s", name)
+        log.info("%s", read)
     if is_gas:
         return from_cantera(name, horizon, _INTERVALS, **given)
     return from_sbml(name, horizon, _INTERVALS)
+
+
+def _is_sbml(name: str) -> bool:
+    """By its content, since Chemkin files and downloads have no suffix of their own."""
+    if os.path.isfile(os.path.expanduser(name)):  # Not a pipe, nor a name among Cantera's data.
+        kind = kind_of(read_text(name, "mechanism file", MAX_BYTES, unpacked))
+        if kind in (SBML, CANTERA, CHEMKIN):
+            return kind is SBML
+    return Path(name.lower().removesuffix(".gz")).suffix in SBML_SUFFIXES

@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -74,7 +75,9 @@ def command(
 
     given = [[label, *row] for label, row in zip(sheet.labels, sheet.rows, strict=True)]
     results = [*_FIGURES, *_trajectory_columns(model)]
-    common = ascii((settings.as_defaults(model).fingerprint, solver_facts(solver)))
+    # The unit of time changes no result, and imported problems in stored sweeps had none.
+    solved = replace(settings.as_defaults(model), time_unit=None)
+    common = ascii((solved.fingerprint, solver_facts(solver)))
     header = ["case", *sheet.names, *results, "message"]
     accuracy, described = solver.interface.accuracy, [common + ascii(row) for row in given]
     # Rows of releases that knew no accuracy stand for the default one.

@@ -57,6 +57,6 @@ def panel_label(solution: Solution, *own: str) -> str:
     """Of a variable, or of the members of a vector."""
     known = solution.interface
     name = own[0] if len(own) == 1 else f"{own[0]} to {own[-1]}"
-    return (
-        name + " (fast)" * (set(own) <= set(known.fast)) + " (control)" * (own[0] in known.controls)
-    )
+    if own[0] in known.controls:
+        return f"{name} (control)"
+    return f"{name} (fast)" if set(own) <= set(known.fast) else name

@@ -3,6 +3,7 @@
 import codecs
 import os
 import stat
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,18 @@ _MARKS = (
 _ARCHIVES = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz"}
 
 
-def read_text(path: Any, what: str, max_bytes: int) -> str:
+def read_text(
+    path: Any, what: str, max_bytes: int, unpack: Callable[[bytes, str, int], bytes] | None = None
+) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with "\\n" line ends and no BOM.
 
-    `what` names the file in messages, as in "SBML file".
+    `what` names the file in messages, as in "SBML file". `unpack` takes it out of an archive.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The {what} must be given by its path, not as {type(path).__name__}.")
     label = f"The {what} {str(path)[:300]!r}"
-    text = _decode(_read_bytes(path, label, max_bytes), label).lstrip("\ufeff")
+    data = _read_bytes(path, label, max_bytes)
+    text = _decode(unpack(data, label, max_bytes) if unpack else data, label).lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{label} holds binary data; save it as UTF-8 text.")
     if not text.strip():

@@ -121,7 +121,7 @@ def test_packages_that_change_the_meaning_are_refused(load, name, required):
     [
         (TEXT[:-9], "not well-formed XML"),
         ("A -> B", "line 1, column .* not well-formed XML"),
-        ("<html/>", "root element is <html>"),
+        ("<plant/>", "root element is <plant>"),
         ('<sbml level="1" version="2"/>', "Level 1 is not supported"),
         (TEXT.partition("<model")[0] + "</sbml>", "no <model>"),
     ],

@@ -1,5 +1,6 @@
 """simulate and analyze, on problems and on mechanism files."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -33,6 +34,13 @@ def test_an_sbml_file(cli):
     assert found["t"] == [k / 2 for k in range(9)]
     assert found["values"]["P"][-1] > found["values"]["P"][0]
     assert len(json.loads(cli("analyze", SBML, "--json").out)["conservation_laws"]) == 1
+
+
+@pytest.mark.parametrize(("name", "pack"), [("m.xml.gz", gzip.compress), ("m.txt", bytes)])
+def test_sbml_is_known_by_its_content(cli, name, pack):
+    pytest.importorskip("libsbml")
+    Path(name).write_bytes(pack(SBML.read_bytes()))
+    assert cli("simulate", name, "--json").out == cli("simulate", SBML, "--json").out != ""
 
 
 def test_a_cantera_file_ignites_as_in_cantera(cli):

@@ -46,6 +46,8 @@ def record(folder):
     fingerprint = surface.enzyme.freeze().fingerprint
     write("results.json", {"casadi": casadi.__version__, "fingerprint": fingerprint})
 
+    write("imported.json", surface.imported_fingerprints())
+
     solution = solver.solve({"s": 2.0}, {"eps": 1e-5}, bounds={"u": (0, 2.5)})
     (folder / "solution.pickle").write_bytes(pickle.dumps(solution))
     replayed = codegen.replay(surface.enzyme, solution).objective

@@ -1,6 +1,7 @@
 """Describes what programs can rely on, in the same way for the release and for this checkout."""
 
 import contextlib
+import importlib.metadata
 import inspect
 import io
 import json
@@ -108,3 +109,18 @@ def _keys(data, path=""):
 def solution_contents(solution):
     numbers = {name: values.tolist() for name, values in {"t": solution.t, **solution}.items()}
     return solution.summary() | numbers | {"message": solution.message, "jump": solution.jump}
+
+
+def imported_fingerprints():
+    """A sweep resumes only while its model has the same one."""
+    root = Path(__file__).parents[2]
+    problems = {
+        "gas": codegen.from_cantera("gri30.yaml", 1.0, 4, energy=True, flow=1.0),
+        "forms": codegen.from_cantera(root / "tests/chemistry/data/forms.yaml", 1.0, 4),
+        "sbml": codegen.from_sbml(root / "examples/sbml_inhibited_enzyme.xml"),
+    }
+    for problem in problems.values():
+        problem.time_unit = None
+    found = {name: problem.freeze().fingerprint for name, problem in problems.items()}
+    libraries = ("casadi", "cantera")
+    return {"versions": [importlib.metadata.version(name) for name in libraries], "models": found}

@@ -69,6 +69,13 @@ def test_a_released_sweep_resumes(results, capsys):
     assert "holds 3 of the 3 cases" in capsys.readouterr().err
 
 
+def test_imported_mechanisms_are_the_models_of_released_sweeps():
+    found, written = surface.imported_fingerprints(), recorded("imported")
+    if found["versions"] != written["versions"]:
+        pytest.skip("Another CasADi or Cantera may write the same model anew.")
+    assert found == written
+
+
 def test_results_in_a_newer_format_are_left_alone(results, capsys, monkeypatch):
     results.unlink()
     with monkeypatch.context() as newer:

@@ -11,10 +11,11 @@ from codegen.support.errors import InputError
 
 
 class Term(NamedTuple):
-    """One part of a rate constant, factor * exp(log). A constant of zero has no terms."""
+    """One part of a rate constant, exp(log) times the rest. A constant of zero has no terms."""
 
     log: ca.SX
     factor: ca.SX | float = 1.0
+    falloff: tuple[ca.SX, ...] = ()  # Lindemann's factor, and the broadening.
 
 
 def log_magnitude(concentration: ca.SX) -> ca.SX:

@@ -24,10 +24,10 @@ def falloff(law: Any, thermo: Thermo, colliders: ca.SX) -> list[Term]:
     log_ratio = low.log - high.log
     reduced = colliders * ca.exp(log_ratio)
     activated = law.type == "chemically-activated"
-    factor = low.factor * (1 if activated else reduced) / (1 + reduced)
+    factors = [(1 if activated else reduced) / (1 + reduced)]
     if law.sub_type != "Lindemann":
-        factor = factor * _broadening(law, thermo, (log_magnitude(colliders) + log_ratio) / _LN10)
-    return [Term(low.log if activated else high.log, factor)]
+        factors.append(_broadening(law, thermo, (log_magnitude(colliders) + log_ratio) / _LN10))
+    return [Term(low.log if activated else high.log, low.factor, tuple(factors))]
 
 
 def _broadening(law: Any, thermo: Thermo, log_reduced: ca.SX) -> ca.SX:

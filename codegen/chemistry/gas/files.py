@@ -9,6 +9,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from codegen.chemistry.archives import unpacked
+from codegen.chemistry.file_kinds import CANTERA, CHEMKIN, kind_of, refuse_other_kinds
 from codegen.chemistry.gas.phases import Phases
 from codegen.chemistry.gas.yaml_reader import Node, read_yaml
 from codegen.chemistry.gas.yaml_writer import write_yaml
@@ -18,8 +20,6 @@ from codegen.support.textfiles import read_text
 MAX_BYTES = 20_000_000
 MAX_FILES = 20
 _LONGEST_COMPLAINT = 1500
-_YAML = re.compile(r"""^["']?phases["']? *:""", re.MULTILINE)
-_CHEMKIN = re.compile(r"^[ \t]*(ELEM(ENTS)?|SPEC(IES)?|REAC(TIONS?)?)\b", re.MULTILINE | re.I)
 _CHEMKIN_THERMO = re.compile(r"^[ \t]*THERMO?\b", re.MULTILINE | re.I)
 _QUOTED_NUMBER = re.compile(r"Couldn't parse '[-+.\deE]+' as a space-separated value/unit pair")
 # How Cantera quotes a file: its name, then numbered lines and a mark below one of them.
@@ -41,9 +41,16 @@ def load_gas(path: Any, phase: str | None, thermo: Any) -> Any:
         warnings.simplefilter("ignore")
         copies = _Copies(Path(folder), cantera.get_data_directories())
         source = copies.find(path, Path())
-        text = read_text(source, "mechanism file", MAX_BYTES)
+        text = read_text(source, "mechanism file", MAX_BYTES, unpacked)
         label = f"The mechanism file {str(path)!r}"
-        if Path(source).suffix.lower() not in (".yaml", ".yml") and not _YAML.search(text):
+        refuse_other_kinds(text, f"The file {str(path)!r}", CANTERA, CHEMKIN)
+        kind = kind_of(text)
+        if kind is None and Path(source).suffix.lower() not in (".yaml", ".yml"):
+            raise InputError(
+                f"{label} is neither Cantera YAML (with 'phases:'), Chemkin (with ELEMENTS, "
+                "SPECIES and REACTIONS) nor SBML. Give the mechanism in one of these formats."
+            )
+        if kind is CHEMKIN:
             copy = copies.chemkin(Path(source), text, thermo, label)
         elif thermo is None:
             copy = copies.yaml(Path(source), text)
@@ -110,11 +117,6 @@ class _Copies:
     def chemkin(self, source: Path, text: str, thermo: Any, label: str) -> Path:
         from cantera import ck2yaml
 
-        if source.suffix.lower() in (".cti", ".xml") or not _CHEMKIN.search(text):
-            raise InputError(
-                f"{label} is neither Cantera YAML (with 'phases:') nor Chemkin (with ELEMENTS, "
-                "SPECIES and REACTIONS). Convert older Cantera files with cti2yaml or ctml2yaml."
-            )
         if thermo is None and not _CHEMKIN_THERMO.search(text):
             thermo = source.with_name("therm.dat")
             if not os.path.isfile(thermo):
@@ -124,7 +126,7 @@ class _Copies:
                 )
         texts = {source: text}
         if thermo is not None:
-            data = read_text(thermo, "thermodynamic data file", MAX_BYTES)
+            data = read_text(thermo, "thermodynamic data file", MAX_BYTES, unpacked)
             texts[Path(thermo)] = data
         inputs = [self._place(file, ".inp") for file in texts]
         for copy, content in zip(inputs, texts.values(), strict=True):

@@ -75,7 +75,7 @@ def from_cantera(
     if flow is not None and values.number(flow, "flow") < 0:
         raise InputError(f"flow is negative ({flow}); give zero or more.")
     gas = load_gas(path, None if phase is None else values.text(phase, "phase"), thermo)
-    problem = Problem(Path(path).stem[: values.MAX_NAME_LENGTH], horizon, intervals)
+    problem = Problem(Path(path).stem[: values.MAX_NAME_LENGTH], horizon, intervals, time_unit="s")
 
     start = _set_state(gas, temperature, pressure, composition)
     start_temperature = gas.T

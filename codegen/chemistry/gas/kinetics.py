@@ -1,5 +1,6 @@
 """Rates of gas reactions, in kmol, m3 and seconds."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -64,16 +65,17 @@ class _Kinetics:
         self._mixtures: dict[tuple[Any, ...], ca.SX] = {}
 
     def net_rate(self, reaction: Any, changes: Counter[str]) -> ca.SX:
-        rate = ca.SX(0)
-        for log_forward, factor in self._constant(reaction, changes):
+        rate, third_body = ca.SX(0), reaction.third_body
+        # Only "+ M" multiplies the rate; "(+M)" acts through the constant.
+        colliders = self._colliders(third_body) if third_body and third_body.mass_action else 1
+        for log_forward, factor, fallen in self._constant(reaction, changes):
             net = self._one_way(log_forward, reaction.reactants | reaction.orders)
             if reaction.reversible:
                 # One exponential of the sum: kf and 1 / Kc on their own overflow in the cold.
                 log_reverse = log_forward + _change(self._potentials, changes)
                 net = net - self._one_way(log_reverse, reaction.products)
-            rate = rate + factor * net
-        if reaction.third_body is not None and reaction.third_body.mass_action:  # + M, not (+M)
-            rate = rate * self._colliders(reaction.third_body)
+            # The order of the factors shows in the fingerprint, which stored sweeps hold.
+            rate = rate + math.prod((*fallen, colliders, factor), start=net)
         return rate
 
     def _constant(self, reaction: Any, changes: Counter[str]) -> list[Term]:

@@ -88,9 +88,9 @@ def linear_burke(law: Any, thermo: Thermo, total: ca.SX, present: dict[str, ca.S
     parts = [(data, mixture / eps, eps * c * inverse) for data, eps, c in separate]
     parts.append((reference, mixture, 1 - sum(share for _, _, share in parts)))
     return [
-        Term(log, share * factor)
+        term._replace(factor=share * term.factor)
         for data, alone, share in parts
-        for log, factor in Bath(thermo, alone).constant(ReactionRate.from_dict(data))
+        for term in Bath(thermo, alone).constant(ReactionRate.from_dict(data))
     ]
 
 

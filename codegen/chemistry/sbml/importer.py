@@ -5,6 +5,8 @@ import os
 
 import casadi as ca
 
+from codegen.chemistry.archives import unpacked
+from codegen.chemistry.file_kinds import SBML, refuse_other_kinds
 from codegen.chemistry.sbml.components import Components, read_components
 from codegen.chemistry.sbml.document import parse
 from codegen.chemistry.sbml.dynamics import SbmlEquations, assign_roles, require_values
@@ -24,7 +26,7 @@ def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: in
     """Read the model of an SBML Level 2 or 3 file.
 
     Args:
-        path: The file.
+        path: The file, which may be packed with gzip or in a COMBINE archive.
         horizon: The length of time, in the file's unit.
         intervals: The number of control intervals.
 
@@ -42,7 +44,8 @@ def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: in
         (20.0, True)
     """
     problem = Problem("sbml", horizon, intervals)
-    text = read_text(path, "SBML file", MAX_BYTES)
+    text = read_text(path, "SBML file", MAX_BYTES, unpacked)
+    refuse_other_kinds(text, f"The file {str(path)!r}", SBML)
     try:
         document = parse(text)
         problem.name = document.getModel().getId()[:MAX_NAME_LENGTH] or problem.name

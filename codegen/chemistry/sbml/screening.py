@@ -74,7 +74,7 @@ class _Walk:
             self._components += 1
             _limit(self._components, MAX_COMPONENTS, "species, parameters and reactions")
         if len(self._heights) == 1:
-            self._root(tag.rpartition(" ")[2], attributes)
+            self._root(attributes)
             return
         for name in (tag, *attributes):
             if (package := _PACKAGE.match(name)) and package[1] in self._needed:
@@ -97,9 +97,7 @@ class _Walk:
                 self._heights[-1] = max(self._heights[-1], height) + 1
             _limit(height, MAX_OPERANDS, "operands along one branch of a formula")
 
-    def _root(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag != "sbml":
-            raise InputError(f"the root element is <{tag[:50]}>, not <sbml>. Give an SBML file.")
+    def _root(self, attributes: dict[str, str]) -> None:
         level = attributes.get("level", "missing").strip()
         if level not in ("2", "3"):
             raise InputError(f"SBML Level {level[:10]} is not supported. Export Level 2 or 3.")
