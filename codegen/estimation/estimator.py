@@ -12,6 +12,7 @@ import numpy as np
 from codegen.backends.exchange import Status
 from codegen.estimation.estimate import Estimate
 from codegen.model import values
+from codegen.model.vectors import ByName
 from codegen.runtime.artifact import Artifact
 from codegen.runtime.interface import indexed
 from codegen.runtime.module import DOUBLE, INT, POINTER, SIZE, Handle, fields_of
@@ -213,7 +214,7 @@ class Estimator:
             ],
             "restarted": bool(info.restarted),
         }
-        return Estimate(columns=found, deviation=deviation, **plain)
+        return Estimate(columns=found, deviation=ByName(deviation), **plain)
 
 
 def _finite(value: Any, what: str) -> float:

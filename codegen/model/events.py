@@ -8,9 +8,13 @@ import numpy as np
 from codegen.model import values
 from codegen.model.model import Model
 from codegen.numerics.arrays import column
+from codegen.numerics.instants import MARGIN
 from codegen.support.errors import InputError
 
 MAX_TIMES = 1000  # Of one event. Each is looked for by itself; `every` needs only one search.
+# Relative. A time this near an event's is that time, as 6 * 0.1 is 0.6. It lies well within the
+# margin at which an integrator keeps from the event.
+_ROUNDING = MARGIN / 8
 
 
 def trigger_for(at: Any, every: Any, time: ca.SX) -> ca.SX:
@@ -23,6 +27,7 @@ def trigger_for(at: Any, every: Any, time: ca.SX) -> ca.SX:
             raise InputError(
                 f"An event at t = {float(one):g} lies before the start; give a time from 0 on."
             )
+    time = time * (1 - _ROUNDING)
     if every is None:
         return ca.sum1(time > column(times))
     period = values.expression(every, "every")

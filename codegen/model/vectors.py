@@ -23,6 +23,15 @@ def members(name: Any, known: Collection[str]) -> list[str]:
     return found
 
 
+class ByName(dict[str, Any]):
+    """Results, in which a vector's name gives its members, as the last axis of an array."""
+
+    def __missing__(self, name: str) -> Any:
+        if not (own := members(name, self)):
+            raise KeyError(name)
+        return np.stack([self[one] for one in own], axis=-1)
+
+
 def for_each(value: Any, size: int, what: str) -> list[Any]:
     """One value for all members, one for each, or a table with a column for each."""
     if isinstance(value, ca.SX | ca.DM):

@@ -15,6 +15,7 @@ from codegen.model.problem import Problem
 from codegen.model.profiles import Profile, as_profile, with_files_read
 from codegen.model.series import Series
 from codegen.model.validation import check_for_loop
+from codegen.model.vectors import ByName
 from codegen.numerics.arrays import Array
 from codegen.runtime.controller import Controller, Step
 from codegen.runtime.interface import Interface, Parameters, indexed
@@ -201,7 +202,7 @@ def closed_loop(
         statuses=[step.status.name.lower() for step in taken],
         iterations=[step.iterations for step in taken],
         errors=np.array([step.error for step in taken]),
-        measured=dict(zip(sensors.names, np.array(sensors.seen).T, strict=True)),
+        measured=ByName(zip(sensors.names, np.array(sensors.seen).T, strict=True)),
         **(observer.outcome() if observer else {}),
     )
 

@@ -11,6 +11,7 @@ from codegen.model import values as checked
 from codegen.model.model import Model, names
 from codegen.model.probes import probe
 from codegen.model.problem import Problem
+from codegen.model.vectors import ByName, by_member
 from codegen.numerics.arrays import Array
 from codegen.reduction.boundary_value import BoundaryValueProblem
 from codegen.reduction.methods.table import parse_method
@@ -93,6 +94,7 @@ class SlowManifold:
         groups = (model.states, model.algebraics, model.controls, model.parameters, model.free)
         known = [*(name for group in groups for name in names(group))]
         known += [name for name in self._split.slow_names(model) if name not in known]
+        values = by_member(values, known)
         for name in values:
             if name not in known:
                 raise unknown_name(name, known, "state, control or parameter")
@@ -115,7 +117,7 @@ class SlowManifold:
             if key not in self._problems:
                 self._problems[key] = BoundaryValueProblem(self._finder, fibre.rows)
             point = self._problems[key](fibre, point, interval)
-        return {model.states[i].name: float(point[i]) for i in self._fast}
+        return ByName((model.states[i].name, float(point[i])) for i in self._fast)
 
     def _held(self, given: dict[str, float], initial: Array) -> tuple[Array, Array]:
         """Rows and values that fix all but the fast states.

@@ -12,6 +12,7 @@ from codegen.estimation.estimate import Estimate
 from codegen.estimation.estimator import Estimator
 from codegen.model import values
 from codegen.model.profiles import Profile
+from codegen.model.vectors import ByName
 from codegen.runtime.interface import Interface, indexed
 from codegen.studies.plant import Plant
 from codegen.support.errors import InputError
@@ -103,6 +104,6 @@ class Observer:
             "deviations": [one.deviation for one in self.estimates],
         }
         return {
-            field: {name: np.array([one[name] for one in group]) for name in self._known.variables}
+            field: ByName((n, np.array([one[n] for one in group])) for n in self._known.variables)
             for field, group in groups.items()
         }

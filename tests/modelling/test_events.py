@@ -102,6 +102,18 @@ def test_doses_at_any_times_add_up(seed):
     assert 2 * codegen.simulate(problem, times)["free"] == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize("first", [0.3, 0.6, 0.7])
+def test_a_time_that_only_rounding_sets_apart_from_a_dose_lies_before_it(first):
+    problem = codegen.Problem("count", 4.0, 4)
+    doses = problem.state("doses", 0.0)
+    problem.ode(doses, 0)
+    problem.event(first, {doses: doses + 1}, every=1.1)
+    tenths = np.arange(41)
+    expected = sum(tenths > round(10 * first) + 11 * k for k in range(4))
+    for times in (tenths * 0.1, tenths / 10, np.cumsum(np.full(41, 0.1)) - 0.1):
+        assert codegen.simulate(problem, times)["doses"] == pytest.approx(expected)
+
+
 def test_a_dose_is_no_part_of_a_conservation_law():
     problem = codegen.Problem("binding", 2.0, 10)
     reactor = codegen.Reactor(problem, {"S": 1.0, "E": 0.5})

@@ -72,6 +72,29 @@ def test_outputs_measurements_and_events_take_columns():
     assert [one.noise for one in problem.freeze().measurements] == [0.1, 0.2]
 
 
+def test_estimates_fits_and_manifold_points_go_by_the_vectors_name():
+    problem = codegen.Problem("pair", 1.0, 5)
+    x, c = problem.state("x", [1, 2], size=2), problem.state("c", 0, fast=True, size=2)
+    u = problem.control("u", 0, 1, guess=0)
+    problem.ode(x, u - problem.parameter("k", 1.0, size=2) * x)
+    problem.ode(c, 1e6 * (x**2 - c))
+    problem.measurement("x", x, noise=1e-3)
+    problem.minimize(running=ca.sumsqr(x - 0.5) + u**2)
+    assert codegen.manifold_point(problem, {"x": [2, 3]}, "qssa")["c"] == pytest.approx([4, 9])
+
+    times = np.array([0.2, 0.5, 1])
+    data = {"t": times, "x[0]": np.exp(-0.7 * times), "x[1]": 2 * np.exp(-1.2 * times)}
+    fitted = codegen.fit(problem, data, ["k"])
+    assert fitted.values["k"] == pytest.approx([0.7, 1.2], rel=1e-5)
+    assert fitted.standard_errors["k"].shape == (2,) and list(fitted.values) == ["k[0]", "k[1]"]
+
+    estimator = codegen.build_estimator(problem, uncertainty={"k": 0.5})
+    solver, plant = codegen.build(problem, backend="ipopt"), {"k": [0.7, 1.2]}
+    loop = codegen.closed_loop(problem, solver, 5, estimator=estimator, plant_parameters=plant)
+    assert loop.estimated["k"][-1] == pytest.approx(plant["k"], abs=1e-2)
+    assert loop.measured["x"].shape == loop.deviations["k"].shape == (5, 2)
+
+
 def test_bad_vectors_leave_nothing_behind():
     problem = codegen.Problem("bad", 1.0, 4)
     for arguments, told in (

@@ -18,6 +18,7 @@ from codegen.estimation.fitting.shooter import shooter_for
 from codegen.estimation.fitting.unknowns import read_unknowns
 from codegen.estimation.tuning import check_has_states
 from codegen.model.problem import Problem, with_values
+from codegen.model.vectors import ByName
 from codegen.numerics.arrays import Array
 from codegen.support.errors import CheckWarning, InputError
 
@@ -143,11 +144,11 @@ def fit(
     shot, confidence = outcome.shot, assess(outcome.shot, residuals)
     if not outcome.converged:
         warnings.warn(_NOT_CONVERGED, CheckWarning, stacklevel=2)
-    values = dict(zip(sought.names, shot.search.values.tolist(), strict=True))
+    values = ByName(zip(sought.names, shot.search.values.tolist(), strict=True))
     settable = {sought.names[i]: values[sought.names[i]] for i in sought.of_experiment(0)}
     return Fit(
         values=values,
-        standard_errors=dict(zip(sought.names, confidence.standard_errors.tolist(), strict=True)),
+        standard_errors=ByName(zip(sought.names, confidence.standard_errors.tolist(), strict=True)),
         correlation=confidence.correlation,
         sum_of_squares=float(shot.residuals @ shot.residuals),
         degrees_of_freedom=confidence.degrees_of_freedom,
