@@ -76,8 +76,12 @@
 /* Kinks are rounded off over a width that shrinks from solve to solve. */
 #define FIRST_SMOOTHING 0.1
 #define SMOOTHING_DECREASE 0.1
+/* An optimum on a kink lies some widths beside it. If the width falls below 1 / sqrt(3) of the last,
+ * Newton's method jumps from there across the kink, and diverges. */
+#define DECREASE_ON_KINK 0.6
+#define ITERATIONS_OFF_KINK 2     /* A solve this short hardly felt the new width. Cautious ones allow 1. */
 #define SMOOTHED_TOLERANCE 1e-3   /* Times the width, for a solve that is only a start. */
-#define LAST_SMOOTHING_SHARE 0.01 /* Of the accuracy. */
+#define LAST_SMOOTHING_SHARE 0.01 /* Of the accuracy, and less as the mesh is refined. */
 
 /* The real-time iteration. */
 #define QP_TOLERANCE 1e-5 /* A looser one lets the barrier steer problems with a flat cost. */

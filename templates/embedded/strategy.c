@@ -41,12 +41,14 @@ static outcome restore_feasibility(solver *s, double barrier)
 /* Iterates; if kinks are rounded off, again and again as they are sharpened. */
 static outcome iterate_to_optimum(solver *s, settings how)
 {
-    const double sharp = LAST_SMOOTHING_SHARE * aimed_accuracy(s->job);
+    const double sharp = LAST_SMOOTHING_SHARE * s->mesh_tolerance / MESH_TOLERANCE_SHARE;
     while (s->smoothing > sharp) {
         how.tolerance = larger(TOLERANCE, SMOOTHED_TOLERANCE * s->smoothing);
+        const int before = s->job->info.iterations;
         const outcome result = iterate_from(s, how);
         if (result != CONVERGED) return result;
-        set_smoothing(s, larger(sharp, s->smoothing * SMOOTHING_DECREASE));
+        const bool is_on_kink = s->job->info.iterations - before > (how.adaptive ? ITERATIONS_OFF_KINK : 1);
+        set_smoothing(s, larger(sharp, s->smoothing * (is_on_kink ? DECREASE_ON_KINK : SMOOTHING_DECREASE)));
         if (!begin(s, larger(how.tolerance, s->backend.barrier), ROUNDING, false)) return STALLED;
     }
     how.tolerance = TOLERANCE;

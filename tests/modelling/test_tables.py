@@ -65,6 +65,54 @@ def test_a_table_of_a_smooth_function_gives_its_optimum(backend, kind, points, t
     assert solution.objective == pytest.approx(expected.objective, rel=tolerance)
 
 
+OPENINGS, FLOWS = np.array([[0, 0.3, 0.7, 1.1, 1.6, 2], [0, 0.5, 0.85, 1, 1.05, 1.06]])
+
+
+def valve(tabulated):
+    """The curve is concave, so a flow below each of its lines states the same without kinks."""
+    problem = codegen.Problem("valve", 2.0, 20)
+    x, u = problem.state("x", 0.0), problem.control("u", 0, 2)
+    if tabulated:
+        flow = ca.interpolant("flow", "linear", [OPENINGS], FLOWS)(u)
+    else:
+        flow, slopes = problem.control("flow", 0, 2), np.diff(FLOWS) / np.diff(OPENINGS)
+        problem.subject_to(flow <= FLOWS[1:] + ca.DM(slopes) * (u - OPENINGS[1:]))
+    problem.ode(x, flow - x)
+    target, price = problem.parameter("target", 0.6), problem.parameter("price", 0.01)
+    problem.minimize(running=(x - target) ** 2 + price * u**2)
+    return problem
+
+
+@pytest.mark.parametrize(("backend", "cases"), [("embedded", 40), ("ipopt", 2)])
+def test_an_optimum_on_the_points_of_a_linear_table(backend, cases):
+    solver = codegen.build(valve(True), backend=backend)
+    oracle, random = codegen.build(valve(False), backend="ipopt"), np.random.default_rng(0)
+    for _ in range(cases):
+        case = {"target": random.uniform(0.7, 1.2), "price": 10 ** random.uniform(-2.5, -1)}
+        found, expected = solver.solve(parameters=case), oracle.solve(parameters=case)
+        assert np.abs(expected["u"][:, None] - OPENINGS[1:-1]).min() < 1e-5
+        assert found.objective == pytest.approx(expected.objective, rel=1e-3)
+        assert found["u"] == pytest.approx(expected["u"], abs=1e-2)
+
+
+@pytest.mark.parametrize("real_time", [False, True])
+def test_a_loop_passes_the_points_of_a_linear_table(real_time):
+    table, lines = valve(True), valve(False)
+    found = codegen.closed_loop(table, codegen.build(table), 15, real_time=real_time)
+    expected = codegen.closed_loop(lines, codegen.build(lines, backend="ipopt"), 15)
+    assert found.success and found.objective == pytest.approx(expected.objective, rel=1e-2)
+
+
+@pytest.mark.parametrize("backend", ["embedded", "ipopt"])
+def test_kinks_are_sharpened_for_a_cost_far_below_the_default_one(backend):
+    problem = codegen.Problem("effort", 1.0, 4)
+    x, u = problem.state("x", 0.0), problem.control("u", 0, 2)
+    problem.ode(x, 0)
+    problem.minimize(running=ca.fabs(u - 0.5) + 0.1 * u + problem.parameter("fixed", 0.0) + x)
+    solution = codegen.build(problem, backend=backend).solve(parameters={"fixed": -0.049})
+    assert solution.objective == pytest.approx(0.001, rel=1e-3)
+
+
 def test_a_table_that_is_too_large_is_named():
     grid = np.linspace(0, 3, 3000)
     table = ca.interpolant("viscosity", "linear", [grid], 1 + grid)

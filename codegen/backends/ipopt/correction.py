@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from codegen.backends.exchange import Request, Result, Status
-from codegen.backends.ipopt.descent import Descent
+from codegen.backends.ipopt.descent import Descent, smoothings
 from codegen.backends.ipopt.engine import ONE_AT_A_TIME, Attempt, IpoptEngine
 from codegen.backends.ipopt.inputs import Inputs
 from codegen.backends.ipopt.refinement import MeshFitter
@@ -75,6 +75,9 @@ class RefiningEngine(IpoptEngine):
         the last run is without them.
         """
         stages, (lower, upper) = self.stages, inputs.guarded
+        if widths[-1]:  # Kinks get sharper as the mesh gets finer.
+            sharp = smoothings(self._tolerance / _MESH_TOLERANCE_SHARE)[-1]
+            widths = [*widths, min(widths[-1], sharp)]
         lowest = guess.points(stages)[: stages.n_moving].min(axis=1)
         positive = np.array(stages.positive) & (lowest > _FLOOR)
         if positive.any():

@@ -15,6 +15,8 @@ from codegen.transcription.stages import StageProblem
 # As in templates/embedded/constants.h.
 _FIRST_SMOOTHING = 0.1
 _SMOOTHING_DECREASE = 0.1
+_DECREASE_ON_KINK = 0.6
+_ITERATIONS_OFF_KINK = 2
 _LAST_SMOOTHING_SHARE = 0.01
 _SYMMETRY_BREAKING = 0.1
 _MOST_ESCAPES = 2
@@ -24,12 +26,10 @@ _NOTICEABLE_GAIN = 1e-7  # In the scaled objective. Two runs to one minimum diff
 _AN_INSTANT = 1e-9  # IPOPT takes no time limit of zero.
 
 
-def smoothings(request: Request) -> list[float]:
-    """The widths over which kinks are rounded off, down to one that the accuracy allows."""
-    widths, sharp = [_FIRST_SMOOTHING], _LAST_SMOOTHING_SHARE * (request.accuracy or USUAL_ACCURACY)
-    while widths[-1] > sharp and not np.isclose(widths[-1], sharp, atol=0):
-        widths.append(max(sharp, widths[-1] * _SMOOTHING_DECREASE))
-    return widths
+def smoothings(accuracy: float) -> list[float]:
+    """The first width over which kinks are rounded off, and the last, which the accuracy allows."""
+    last = _LAST_SMOOTHING_SHARE * (accuracy or USUAL_ACCURACY)
+    return [_FIRST_SMOOTHING, min(last, _FIRST_SMOOTHING)]
 
 
 class Descent:
@@ -60,12 +60,15 @@ class Descent:
     def minimize(
         self, runner: Runner, inputs: Inputs, guess: Iterate, widths: Sequence[float]
     ) -> Outcome:
-        for width in widths:
+        """From the first of the `widths` of smoothing to the last."""
+        width, last = widths[0], widths[-1]
+        while True:
             outcome = self._past_saddles(runner, inputs.smoothed(width), guess)
-            if outcome.status != Status.OK:
-                break
-            guess = outcome.iterate
-        return outcome
+            if outcome.status != Status.OK or np.isclose(width, last, atol=0):
+                return outcome
+            is_on_kink = outcome.iterations > _ITERATIONS_OFF_KINK
+            width *= _DECREASE_ON_KINK if is_on_kink else _SMOOTHING_DECREASE
+            guess, width = outcome.iterate, max(width, last)
 
     def _past_saddles(self, runner: Runner, inputs: Inputs, guess: Iterate) -> Outcome:
         """A start that is stationary by symmetry stays so, also on a maximum or a saddle."""

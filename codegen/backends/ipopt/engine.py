@@ -27,7 +27,7 @@ ONE_AT_A_TIME = threading.RLock()  # Neither CasADi's symbols nor MUMPS are safe
 class Attempt(NamedTuple):
     guess: Iterate
     nested: bool
-    widths: list[float]  # Over which kinks are rounded off, in turn.
+    widths: list[float]  # Over which kinks are rounded off: the first and the last.
 
 
 class IpoptEngine:
@@ -139,7 +139,7 @@ class IpoptEngine:
 
     def _schedules(self, request: Request) -> list[list[float]]:
         """Kinks that solves are likely to meet are rounded off first, and others only in need."""
-        kinks, exact, rounded = self.stages.kinks, [0.0], smoothings(request)
+        kinks, exact, rounded = self.stages.kinks, [0.0], smoothings(request.accuracy)
         if not kinks.description:
             return [exact]
         return [rounded, exact] if kinks.live else [exact, rounded]
