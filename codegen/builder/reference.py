@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from codegen.builder.reference_solve import Budget, optimum
+from codegen.builder.reference_solve import RESOLVED_SHARE, Budget, optimum
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model, Variable
 from codegen.model.probes import objective_if_feasible, probe
@@ -19,11 +19,10 @@ _MOST_REMEMBERED = 16
 _remembered: dict[str, Reference] = {}
 
 _SUSPECT_BOUND = 1e9  # One beyond this may stand for "none".
-_MOST_RESCALINGS = 4
+_USUAL_RESCALINGS = 4
 _KEPT_SHARE = 0.1  # Of the probes' size: other cases move what the optimum leaves nearly still.
 _MOST_OVERSIZE = 10  # But no size is more than this many times the magnitude along the optimum,
 _NOISE = 1e-7  # unless that is no more than this share of the size that it was solved with.
-_LEAST_KEPT_SHARE = 1e-4  # A solve resolves this much of a size well.
 _FITTING_COST_RATIOS = (1e-3, 1e6)  # Of the cost's size, after a solve and before it.
 
 V = TypeVar("V", bound=Variable)
@@ -100,7 +99,7 @@ def _explore(model: Model, budget: Budget) -> Reference:
         probed = replace(probed, best_probe=best, probed_objective=least)
 
     current, first = probed, None
-    for _ in range(_MOST_RESCALINGS):
+    for _ in range(_USUAL_RESCALINGS + _runaway(probes)):
         path = optimum(model, current, budget)
         if path is None:
             break
@@ -110,7 +109,7 @@ def _explore(model: Model, budget: Budget) -> Reference:
         found = replace(probed, path=path, sizes=sizes, optimal=True)
         first = first or found
         # Bounds far wider than the solution make the probes wild and the solve too coarse.
-        sizes = measure_sizes(model, [path], _LEAST_KEPT_SHARE * current.sizes)
+        sizes = measure_sizes(model, [path], RESOLVED_SHARE * current.sizes)
         close = replace(found, sizes=sizes)
         ratio = cost_size(model, close) / cost_size(model, current)
         if _FITTING_COST_RATIOS[0] < ratio < _FITTING_COST_RATIOS[1]:
@@ -118,3 +117,10 @@ def _explore(model: Model, budget: Budget) -> Reference:
         current = close
     # Sizes that never stop shrinking belong to a solution that is zero: they are only noise.
     return first or replace(probed, path=probed.best_probe or probed.path)
+
+
+def _runaway(probes: list[Trajectory]) -> int:
+    """The rescalings that undo the growth of the probes after their first interval."""
+    early = magnitudes([path.select(slice(2)) for path in probes])
+    digits = np.log(magnitudes(probes)[early > 0]) - np.log(early[early > 0])
+    return round(digits.max(initial=0.0) / -np.log(RESOLVED_SHARE))

@@ -3,6 +3,7 @@
 The budget counts estimated microseconds, so that every machine builds the same solver.
 """
 
+import contextlib
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,8 +12,11 @@ import numpy as np
 
 from codegen.backends.exchange import Request, Result, Status
 from codegen.backends.ipopt.engine import IpoptEngine
+from codegen.model.capping import capped_run
+from codegen.model.delays import delayed_signals
 from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Model
+from codegen.numerics.arrays import Array
 from codegen.numerics.integration import FAIR
 from codegen.reduction.dynamics import full_dynamics
 from codegen.reduction.substitution import without_explicit_algebraics
@@ -24,6 +28,7 @@ from codegen.transcription.transcribe import transcribe
 
 log = logging.getLogger("codegen")
 
+RESOLVED_SHARE = 1e-4  # A solve resolves this much of a size well.
 _WORK = 1e7
 # An iteration on one interval with three stages: a fixed part, and one for each nonzero of the
 # factors, each operation of the model and each pair of states.
@@ -52,7 +57,7 @@ def optimum(model: Model, known: Reference, budget: Budget) -> Trajectory | None
     unfinished = None
     for stages, nested in _attempts(model, known, budget):
         result = _solve(stages, nested, budget)
-        if result is None or not (path := _follow(stages.model, result)):
+        if result is None or not (path := _follow(stages.model, result, known.sizes)):
             continue
         reached = Reference(path, known.sizes).objective(model)
         if result.status == Status.OK and min(result.objective, reached) <= bar:
@@ -107,14 +112,31 @@ def _solve(stages: StageProblem, nested: bool, budget: Budget) -> Result | None:
     return result if result.status in (Status.OK, Status.BUDGET_SPENT) else None
 
 
-def _follow(model: Model, result: Result) -> Trajectory | None:
-    """What the full model does under a result's controls."""
+def _follow(model: Model, result: Result, sizes: Array) -> Trajectory | None:
+    """What the full model does under a result's controls. An unstable plant is held near the
+    result, since its runaway would set the scales."""
     groups = (model.states, model.algebraics, model.controls, model.free)
-    _, _, controls, free, _ = np.split(result.table, np.cumsum([len(group) for group in groups]))
-    parameters = model.parameter_table()
+    nodes, _, controls, free, _ = np.split(result.table, np.cumsum([len(one) for one in groups]))
+    parameters, times = model.parameter_table(), result.table[-1]
     initial = model.initial_state(parameters[:, 0], free[:, 0])
-    integrator = Integrator(model, tolerances=FAIR)
-    try:
-        return integrator.run(result.table[-1], initial, controls, parameters, free[:, 0])
-    except SimulationError:
-        return None
+    integrator, path = Integrator(model, tolerances=FAIR), None
+    run = (times, initial, controls, parameters, free[:, 0])
+    sizes = np.maximum(np.abs(nodes).max(axis=1), RESOLVED_SHARE * sizes[: len(nodes)])
+    with contextlib.suppress(SimulationError):
+        path = integrator.run(*run)
+        if (np.abs(path.states[:, 1::2] - nodes[:, 1:]) <= sizes[:, None]).all():
+            return path
+    with contextlib.suppress(SimulationError):
+        delayed = delayed_signals(model, times[:-1], controls, parameters[:, 0])
+        every = np.ones(len(nodes), dtype=bool)
+        held = capped_run(
+            integrator,
+            *run,
+            delayed=delayed,
+            nodes=nodes,
+            sizes=sizes,
+            counted=every,
+            keeps_ends=True,
+        )
+        path = held.path if held.capped else path
+    return path

@@ -31,12 +31,14 @@ def capped_run(
     nodes: Array,
     sizes: Array,
     counted: np.ndarray,
+    keeps_ends: bool = False,
 ) -> CappedRun:
     """As `Integrator.run`, but drawn back towards `nodes`, the states at the breaks.
 
     A local defect is the distance by which a segment that starts at its node misses the next.
     The run stays within MOST_AMPLIFICATION times the sum of the local defects so far. A distance
-    is the largest difference in any `counted` state, in units of its size.
+    is the largest difference in any `counted` state, in units of its size. With `keeps_ends`, a
+    segment's last sample is the one before it is drawn back, so each segment solves the model.
     """
 
     def segment(k: int, start: Array) -> Trajectory:
@@ -58,6 +60,7 @@ def capped_run(
             # The other states have no node to go by, but must stay in step with these.
             centre = np.where(counted, nodes[:, k + 1], local)
             state, capped = centre + (state - centre) * (cap / deviation), True
-            piece = replace(piece, states=np.column_stack([piece.states[:, :-1], state]))
+            if not keeps_ends:
+                piece = replace(piece, states=np.column_stack([piece.states[:, :-1], state]))
         pieces.append(piece)
     return CappedRun(Trajectory.joined(pieces), capped)

@@ -5,6 +5,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 import codegen
 from codegen.backends.exchange import Request, Status
@@ -118,13 +119,20 @@ def test_what_cannot_be_corrected_names_cause_and_remedy():
     np.testing.assert_allclose(solution["u"], 0.5, atol=1e-6)
 
 
-def test_an_unstable_plant_is_not_called_inaccurate():
+@pytest.mark.parametrize(("rate", "start"), [(5, 0.01), (5, 0.5), (12, 1e-3)])
+def test_an_unstable_plant_gets_the_optimum_of_riccati(rate, start):
     problem = codegen.Problem("unstable", horizon=6.0, intervals=60)
-    x, u = problem.state("x", 0.01), problem.control("u", -5, 5)
-    problem.ode(x, 5 * x + u)
+    x, u = problem.state("x", start), problem.control("u", -5, 5)
+    problem.ode(x, rate * x + u)
     problem.minimize(running=x**2 + u**2, final=10 * x**2)
+    # Van Loan's exponential gives one interval's transition and cost.
+    held, weight = np.array([[rate, 1], [0, 0]]), 10.0
+    both = expm(0.1 * np.block([[-held.T, np.eye(2)], [np.zeros((2, 2)), held]]))
+    for _ in range(60):
+        cost = both[2:, 2:].T @ both[:2, 2:] + weight * np.outer(both[2, 2:], both[2, 2:])
+        weight = cost[0, 0] - cost[0, 1] ** 2 / cost[1, 1]
     solution = on_ipopt(problem).solve()
-    assert solution.objective == pytest.approx(1e-4 * (5 + math.sqrt(26)), rel=0.03)
+    assert solution.objective == pytest.approx(weight * start**2, rel=1e-3)
     assert solution.error < 1e-3
 
 
