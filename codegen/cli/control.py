@@ -24,6 +24,7 @@ from codegen.cli.violations import violation_facts
 from codegen.estimation.estimator import Estimator
 from codegen.model.model import names
 from codegen.model.series import Series
+from codegen.model.vectors import with_vectors
 from codegen.plots.closed_loop import plot_closed_loop
 from codegen.studies.closed_loop import MAX_STEPS, ClosedLoop, closed_loop
 from codegen.support.errors import InputError, unknown_name
@@ -170,7 +171,7 @@ def _noise(known: list[str], kind: str, texts: list[str]) -> float | dict[str, f
     sizes = {}
     for text in texts:
         name, _, size = text.rpartition("=")
-        if name and name not in known:
+        if name and name not in with_vectors(known):
             raise unknown_name(name, known, kind)
         try:
             sizes[name] = float(size)

@@ -9,9 +9,11 @@ import casadi as ca
 
 from codegen.model import values
 from codegen.model.model import Model, names
-from codegen.model.profiles import Profile, is_file, read_profile, read_profiles
-from codegen.model.records import CLOCKS
+from codegen.model.profiles import Profile, interval_values, read_profiles, read_value
+from codegen.model.vectors import meant, with_vectors
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.headers import CLOCKS
+from codegen.support.tables.reader import is_file
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def parse_settings(
     if simulating:
         homes |= chosen
     for text in texts or []:
-        for name, profile in (found := _profiles(text, model)).items():
+        for name, profile in (found := _profiles(text, model, simulating)).items():
             if name in names(model.states):
                 if len(profile.values) > 1:
                     raise InputError(
@@ -67,40 +69,49 @@ def parse_settings(
                     )
                 settings.initial[name] = float(profile.values[0])
                 continue
+            if name in names(model.controls):
+                settings.controls[name] = interval_values(profile, model.times, model.intervals)
+                continue
             what, nodes = f"The profile of {name!r}", model.intervals + 1
             settings.parameters[name] = (
                 profile if receding else values.profile(profile.at_nodes(model.times), nodes, what)
             )
         if found:
             continue
-        name, given = _split(text, [*homes, *chosen])
-        if name in chosen and not simulating:
+        name, given = _split(text, with_vectors([*homes, *chosen]))
+        if name in with_vectors(chosen) and not simulating:
             raise InputError(f"The solver chooses {name!r}; --set takes a parameter or a state.")
-        if name not in homes:
-            raise unknown_name(name, homes, "parameter or state")
-        homes[name][name] = _number(name, given)
+        if name not in with_vectors(homes):
+            raise unknown_name(name, with_vectors(homes), "parameter or state")
+        for one in meant(name, homes):
+            homes[one][one] = _number(name, given)
     return settings
 
 
-def _profiles(text: str, model: Model) -> dict[str, Profile]:
-    """Those of --set FILE.csv, or the one of --set NAME=FILE.csv."""
+def _profiles(text: str, model: Model, simulating: bool) -> dict[str, Profile]:
+    """Those of --set FILE.csv, or of --set NAME=FILE.csv."""
     if not is_file(text):
         return {}
-    parameters = names(model.parameters)
+    # A state or control named t would otherwise be taken for what has always been the clock.
+    states, controls = (
+        [name for name in names(group) if name not in CLOCKS]
+        for group in (model.states, model.controls if simulating else ())
+    )
+    varying = [*names(model.parameters), *controls]
     if "=" not in text or os.path.exists(text):
-        # A state named t would otherwise be taken for what has always been the clock.
-        return read_profiles(
-            text, [*parameters, *(n for n in names(model.states) if n not in CLOCKS)]
-        )
-    name, path = _split(text, parameters)
-    if name not in parameters:
-        raise unknown_name(name, parameters, "parameter")
-    return {name: read_profile(path, name, parameters)}
+        return read_profiles(text, [*varying, *states], model.time_unit)
+    name, path = _split(text, with_vectors(varying))
+    if name not in with_vectors(varying):
+        raise unknown_name(name, with_vectors(varying), "parameter")
+    return read_value(path, name, varying, model.time_unit)
 
 
 def named_numbers(option: str, texts: list[str] | None, known: list[str]) -> dict[str, float]:
-    pairs = (_split(text, known, option) for text in texts or [])
-    return {name: _number(name, given, option) for name, given in pairs}
+    """A vector's number is that of each member."""
+    pairs = (_split(text, with_vectors(known), option) for text in texts or [])
+    return {
+        one: _number(name, given, option) for name, given in pairs for one in meant(name, known)
+    }
 
 
 def named_ranges(

@@ -37,7 +37,7 @@ _CONNECT_SECONDS = 10
 
 Cases = Annotated[
     Path,
-    Argument(metavar="CASES", help="A CSV file: states and parameters above, a case in each row."),
+    Argument(metavar="CASES", help="A table: states and parameters above, a case in each row."),
 ]
 Results = Annotated[
     Path | None,

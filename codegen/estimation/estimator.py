@@ -18,6 +18,7 @@ from codegen.runtime.interface import indexed
 from codegen.runtime.module import DOUBLE, INT, POINTER, SIZE, Handle, fields_of
 from codegen.runtime.serialized import SerializedArtifact, serialize
 from codegen.support.errors import InputError
+from codegen.support.tables.frames import by_name
 
 Values = Mapping[str, Any] | None
 
@@ -121,8 +122,8 @@ class Estimator:
         """Take the next sample. The first is at t = 0.
 
         Args:
-            measurements: Readings by name. One that is left out, None or NaN is skipped, and so
-                is an outlier.
+            measurements: Readings by name, in a dict or a row of a data frame. One that is left
+                out, None or NaN is skipped, and so is an outlier.
             controls: Their values since the last sample. Each holds until it is given again.
             parameters: The same for parameters that are not estimated.
             real_time: Take one real-time iteration, and do not iterate to convergence.
@@ -147,6 +148,7 @@ class Estimator:
         for i, name, value in indexed(measurements, known.measurements, "measurement"):
             if value is not None:
                 readings[i] = values.profile(value, 1, f"The measurement {name!r}")[0]
+        parameters = by_name(parameters, known.parameters)
         settings = [
             (f"set_{kind}", i, _finite(value, f"The {kind} {name!r}"))
             for kind, given, members in (

@@ -18,6 +18,8 @@ V = TypeVar("V", bound=Variable)
 
 
 class Declarations:
+    time_unit: str | None = None
+
     def __init__(self, name: str, horizon: float, grid: Array) -> None:
         self.name, self.horizon, self._grid = name, horizon, grid
         self.time = ca.SX.sym("t")
@@ -153,7 +155,8 @@ class Declarations:
 
         Args:
             name: A name that the problem does not have yet.
-            value: One number, one for each node, or a CSV file with a column of this name.
+            value: One number, one for each node, or a file or data frame with a column of this
+                name.
             size: Makes it a column of that many, named `name[0]` and so on. The value is then one
                 for all, one for each, or a table with a row for each node.
 
@@ -167,12 +170,17 @@ class Declarations:
             >>> codegen.Problem("tank", 2.0, 2).parameter("demand", [1.0, 1.5, 1.5])
             SX(demand)
         """
+        symbol, own = self._new_symbol(name), [name]
         if size is not None:
-            return self._vector(self.parameter, name, size, {"value": value})
-        symbol = self._new_symbol(name)
-        if profiles.is_file(value):
-            times = None if self._end_time else self._grid * self.horizon
-            value = profiles.read_profile(value, name, [name], others=True).at_nodes(times)
+            count = values.count(size, f"The size of {name!r}", vectors.MAX_SIZE)
+            own = [vectors.member(name, i) for i in range(count)]
+        read = profiles.read_value(value, name, own, self.time_unit, others=True)
+        if size is not None:
+            each = read[name] if name in read else list(read.values())
+            return self._vector(self.parameter, name, size, {"value": each})
+        value = read[name]
+        if isinstance(value, profiles.Profile):
+            value = value.at_nodes(None if self._end_time else self._grid * self.horizon)
         what = f"The value of {name!r}"
         table = values.finite(values.profile(value, self.intervals + 1, what), what)
         return self._add(Parameter(name=name, symbol=symbol, values=table))

@@ -28,6 +28,7 @@ from codegen.model.model import (
 )
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.time_units import check_time_unit
 
 MAX_INTERVALS = 100_000
 FORMAT = 1  # Of a pickled problem.
@@ -44,10 +45,12 @@ class Problem(Declarations):
         horizon: The length of time.
         intervals: The number of equal control intervals.
         grid: In place of those two, the times of the nodes, from 0 to the horizon.
-        time_unit: Such as "s", "min" or "h". Times in tables are converted to it.
+        time_unit: Such as "s", "min" or "h". Columns of times that state their unit, and
+            dates, are converted to it.
 
     Raises:
-        CodegenError: The horizon is not positive, or the grid does not increase from 0.
+        CodegenError: The horizon is not positive, the grid does not increase from 0, or the unit
+            is unknown.
 
     Example:
         >>> problem = codegen.Problem("tank", horizon=2.0, intervals=20)
@@ -70,7 +73,9 @@ class Problem(Declarations):
         super().__init__(
             values.text(name, "The name of the problem"), *_time_grid(horizon, intervals, grid)
         )
-        self.time_unit = None if time_unit is None else values.text(time_unit, "time_unit")
+        if time_unit is not None:
+            check_time_unit(time_unit)
+        self.time_unit = time_unit
         self._rates: dict[str, ca.SX] = {}
         self._equations: list[ca.SX] = []
         self._events: list[tuple[ca.SX, dict[str, ca.SX]]] = []

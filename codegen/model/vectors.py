@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.support.errors import InputError
+from codegen.support.tables.frames import is_labelled
 
 MAX_SIZE = 10_000
 
@@ -30,6 +31,17 @@ class ByName(dict[str, Any]):
         if not (own := members(name, self)):
             raise KeyError(name)
         return np.stack([self[one] for one in own], axis=-1)
+
+
+def meant(name: str, known: Collection[str]) -> list[str]:
+    """The members of a vector, and any other name as it is."""
+    return [name] if name in known else members(name, known) or [name]
+
+
+def with_vectors(known: Collection[str]) -> list[str]:
+    """The names, and then those of the vectors that they belong to."""
+    first = member("", 0)
+    return list(dict.fromkeys([*known, *(name.removesuffix(first) for name in known)]))
 
 
 def for_each(value: Any, size: int, what: str) -> list[Any]:
@@ -68,6 +80,8 @@ def by_member(
             spread[name] = value
             continue
         what = f"The value for {name!r}"
+        if is_labelled(value) and set(value.keys()) == set(own):
+            value = [value[one] for one in own]
         if pairs and isinstance(value, tuple | list) and len(value) == 2:
             each = list(zip(*(for_each(side, len(own), what) for side in value), strict=True))
         else:

@@ -7,14 +7,22 @@ import numpy as np
 
 from codegen.model import values
 from codegen.model.profiles import Profile
+from codegen.model.records import read_record
 from codegen.model.series import Series
-from codegen.model.vectors import by_member, members
+from codegen.model.vectors import by_member, meant, members, with_vectors
 from codegen.numerics.arrays import Array
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.frames import by_name, is_frame
+from codegen.support.tables.reader import is_file
 
 
 def read_guess(
-    given: Any, variables: list[str], held: list[str], ignored: list[str], shares: Array
+    given: Any,
+    variables: list[str],
+    held: list[str],
+    ignored: list[str],
+    shares: Array,
+    time_unit: str | None,
 ) -> dict[int, Array]:
     """A value at each node, by the place among the `variables`. The nodes lie at `shares`.
 
@@ -22,6 +30,16 @@ def read_guess(
     """
     if given is None:
         return {}
+    if is_file(given) or is_frame(given):
+        known = with_vectors([*variables, *ignored])
+        record = read_record(given, "guess", known, time_unit, gaps=False)
+        given = {
+            one: column
+            for name, column in sorted(record.columns.items())  # A vector, then its members.
+            for one in meant(name, variables)
+        }
+        if record.times is not None:
+            given = Series(record.times, given)
     if isinstance(given, Series):
         found = {
             name: _resampled(given, name, name in held, shares)
@@ -33,17 +51,15 @@ def read_guess(
                 "The guess has none of this problem's variables; give a solution of it."
             )
         given = found
-    if not isinstance(given, Mapping):
-        if not callable(getattr(given, "keys", None)):
-            raise InputError(f"guess must be a solution or a dict of trajectories, not {given!r}.")
-        given = {name: given[name] for name in given.keys()}  # noqa: SIM118 (a data frame)
+    if not isinstance(given := by_name(given, variables), Mapping):
+        raise InputError(f"guess must be a solution or a dict of trajectories, not {given!r}.")
     rows = {}
     for name, value in by_member(given, variables).items():
         if name in variables:
             rows[variables.index(name)] = _at_nodes(
                 value, f"The guess for {name!r}", name in held, len(shares)
             )
-        elif name not in ignored and not members(name, ignored):
+        elif name not in ("t", "t_", *ignored) and not members(name, ignored):
             raise unknown_name(name, variables, "variable to guess")
     return rows
 

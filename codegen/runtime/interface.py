@@ -12,15 +12,16 @@ from codegen.backends.exchange import Request, Status
 from codegen.model import values
 from codegen.model.delays import history_length
 from codegen.model.model import names
-from codegen.model.profiles import Profile, with_files_read
+from codegen.model.profiles import Profile, with_tables_read
 from codegen.model.vectors import by_member
 from codegen.numerics.arrays import Array
 from codegen.runtime.guess import read_guess
 from codegen.support.errors import InputError, NotFiniteError, unknown_name
+from codegen.support.tables.frames import by_name
 from codegen.transcription.scaling import Reference
 from codegen.transcription.stages import StageProblem
 
-Parameters = Mapping[str, Any] | str | os.PathLike[str] | None  # By name, or a CSV file.
+Parameters = Mapping[str, Any] | str | os.PathLike[str] | None  # By name, or a table.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +77,7 @@ class Interface:
             return _finite(values.profile(value, self.intervals + 1, what), what)
 
         start = one(start_time, "start_time")
-        parameters = with_files_read(parameters, self.parameters)
+        parameters = with_tables_read(parameters, self.parameters, self.time_unit)
         return Request(
             initial={
                 i: one(v, f"The initial {n!r}")
@@ -100,10 +101,7 @@ class Interface:
             else values.count(max_iterations, "max_iterations", 10**9),
             time_limit=0.0 if time_limit is None else values.positive(time_limit, "time_limit"),
             accuracy=values.accuracy(accuracy, self.accuracy) or 0.0,
-            history=tuple(
-                (i, _finite(values.array(v, f"The history of {n!r}"), f"The history of {n!r}"))
-                for i, n, v in indexed(history, self.controls, "control")
-            ),
+            history=() if history is None else self._history(history),
             guess=() if guess is None else self._guess(guess),
             warm=bool(flags.get("warm")) and guess is None,
             shift=bool(flags.get("shift")),
@@ -113,8 +111,18 @@ class Interface:
     def _guess(self, given: Any) -> tuple[tuple[int, Array], ...]:
         variables = [*self.states, *self.algebraics, *self.controls, *self.free]
         nodes = np.array(self.times or self.shares)
-        others = ["t", "t_", *self.outputs, *self.parameters]
-        return tuple(read_guess(given, variables, self.controls, others, nodes / nodes[-1]).items())
+        others, shares = [*self.outputs, *self.parameters], nodes / nodes[-1]
+        rows = read_guess(given, variables, self.controls, others, shares, self.time_unit)
+        return tuple(rows.items())
+
+    def _history(self, given: Any) -> tuple[tuple[int, Array], ...]:
+        rows, read = [], with_tables_read(given, self.controls, self.time_unit, "control")
+        for i, name, value in indexed(read, self.controls, "control"):
+            what = f"The history of {name!r}"
+            if isinstance(value, Profile):
+                value = value.spaced(self.times[1] if self.times else None, what)
+            rows.append((i, _finite(values.array(value, what), what)))
+        return tuple(rows)
 
     def _bounds(self, index: int, pair: Any) -> tuple[float, float]:
         name, declared = self.limits[index], self.limit_bounds[index]
@@ -164,10 +172,10 @@ def describe(stages: StageProblem, reference: Reference, **options: Any) -> Inte
 def indexed(
     given: Any, known: list[str], kind: str, *, pairs: bool = False
 ) -> list[tuple[int, str, Any]]:
-    """The place, name and value of each entry of a user's dict; see `by_member`."""
+    """The place, name and value of each entry of a user's dict or row; see `by_member`."""
     if given is None:
         return []
-    if not isinstance(given, Mapping):
+    if not isinstance(given, Mapping) and not isinstance(given := by_name(given, known), Mapping):
         raise InputError(f"Give a dict from {kind} names to values, not {given!r}.")
     given = by_member(given, known, pairs=pairs)
     for name in given:

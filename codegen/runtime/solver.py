@@ -127,7 +127,7 @@ class Solver:
 
         Args:
             initial: Initial states by name. One off the slow manifold is moved onto it.
-            parameters: By name: one number, one for each node, or a CSV file.
+            parameters: By name: one number, or one for each node. Or a file or a data frame.
             warm: Start from the last usable solution.
             shift: Start from that solution moved on by one interval, and take its first
                 controls as the `previous` ones.

@@ -12,7 +12,7 @@ from codegen.model import values
 from codegen.model.integration import Trajectory
 from codegen.model.model import Model, names
 from codegen.model.problem import Problem
-from codegen.model.profiles import Profile, as_profile, with_files_read
+from codegen.model.profiles import Profile, as_profile, with_tables_read
 from codegen.model.series import Series
 from codegen.model.validation import check_for_loop
 from codegen.model.vectors import ByName
@@ -110,7 +110,7 @@ def closed_loop(
         steps: The number of samples.
         real_time: Take one real-time iteration a sample, not a converged solve.
         initial: The plant's initial states by name.
-        parameters: Known to both sides: each a number, one for each sample, or a CSV file.
+        parameters: Known to both sides: each a number, one for each sample, or a table.
         plant_parameters: The same, but the controller is not told.
         bounds: As in `Solver.solve`.
         previous: The controls before the first step.
@@ -153,8 +153,9 @@ def closed_loop(
         *names(model.parameters),
         *(watched.parameters if watched else ()),
     ]
-    shared = _profiles(parameters, [*dict.fromkeys(settable)])
-    own = _profiles(plant_parameters, names(model.parameters))
+    time_unit = model.time_unit or known.time_unit
+    shared = _profiles(parameters, [*dict.fromkeys(settable)], time_unit)
+    own = _profiles(plant_parameters, names(model.parameters), time_unit)
     start = {
         name: values.number(value, f"The initial {name!r}")
         for _, name, value in indexed(initial, names(model.states), "state")
@@ -233,8 +234,9 @@ def _node_times(model: Model, known: Interface) -> Array:
     return np.array(known.times)
 
 
-def _profiles(given: Parameters, known: list[str]) -> dict[str, Profile]:
+def _profiles(given: Parameters, known: list[str], time_unit: str | None) -> dict[str, Profile]:
+    read = with_tables_read(given, known, time_unit)
     return {
         name: as_profile(value, f"The parameter {name!r}")
-        for _, name, value in indexed(with_files_read(given, known), known, "parameter")
+        for _, name, value in indexed(read, known, "parameter")
     }

@@ -18,6 +18,7 @@ from codegen.reduction.methods.table import parse_method
 from codegen.reduction.points import Fibre, PointFinder
 from codegen.reduction.selection import choose_split
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.frames import by_name, is_frame, is_labelled
 
 _MOST_REMEMBERED = 16
 _remembered: dict[tuple[str, str], "SlowManifold"] = {}
@@ -55,7 +56,7 @@ def manifold_point(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"manifold_point needs a Problem first, not a {type(problem).__name__}.")
-    if not isinstance(values, Mapping):
+    if not isinstance(values, Mapping) and not is_labelled(values) and not is_frame(values):
         raise InputError(f"values must be a dict by name, not a {type(values).__name__}.")
     if not parse_method(method).looks_back and interval is not None:
         raise InputError(f"{method} takes no interval; drop it, or use lebiedz-unger-bvp.")
@@ -94,7 +95,7 @@ class SlowManifold:
         groups = (model.states, model.algebraics, model.controls, model.parameters, model.free)
         known = [*(name for group in groups for name in names(group))]
         known += [name for name in self._split.slow_names(model) if name not in known]
-        values = by_member(values, known)
+        values = by_member(by_name(values, known), known)
         for name in values:
             if name not in known:
                 raise unknown_name(name, known, "state, control or parameter")

@@ -16,6 +16,7 @@ from codegen.model.vectors import ByName
 from codegen.runtime.interface import Interface, indexed
 from codegen.studies.plant import Plant
 from codegen.support.errors import InputError
+from codegen.support.tables.frames import by_name
 
 Sensor = Callable[[float, dict[str, float]], Mapping[str, float]]
 
@@ -28,7 +29,7 @@ class Sensors:
     ) -> None:
         self.names, self._kind, self._sensor = names, kind, sensor
         self._spread, self._fraction = np.zeros(len(names)), 0.0
-        if isinstance(noise, Mapping):
+        if isinstance(noise := by_name(noise, names), Mapping):
             for i, name, value in indexed(noise, names, kind):
                 self._spread[i] = values.number(value, f"The noise on {name!r}")
         else:

@@ -10,11 +10,12 @@ from codegen.model import values
 from codegen.model.integration import Integrator
 from codegen.model.model import Model, names
 from codegen.model.problem import Problem
-from codegen.model.profiles import node_values, with_files_read
+from codegen.model.profiles import interval_values, node_values, with_tables_read
 from codegen.model.series import Series
 from codegen.model.vectors import by_member
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.frames import by_name
 
 MAX_TIMES = 1_000_000
 
@@ -22,7 +23,7 @@ MAX_TIMES = 1_000_000
 def simulate(
     problem: Problem,
     times: Any,
-    controls: Mapping[str, Any] | None = None,
+    controls: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
     parameters: Mapping[str, Any] | str | os.PathLike[str] | None = None,
@@ -32,7 +33,8 @@ def simulate(
     Args:
         problem: A problem, which needs no control and no cost.
         times: The times to report, in order.
-        controls: By name: one number, or one for each interval. The default is the guess.
+        controls: By name: one number, or one for each interval. Or a file or a data frame. The
+            default is the guess.
         initial: Initial states by name.
         parameters: By name, as in `Solver.solve`. Free parameters can be set too.
 
@@ -51,15 +53,17 @@ def simulate(
     if not isinstance(problem, Problem):
         raise InputError(f"simulate needs a Problem first, not a {type(problem).__name__}.")
     model = problem.freeze()
-    named = with_files_read(parameters, names(model.parameters))
-    for what, given in (("controls", controls), ("initial", initial), ("parameters", named)):
+    named = with_tables_read(parameters, names(model.parameters), model.time_unit)
+    held = with_tables_read(controls, names(model.controls), model.time_unit, "control")
+    initial = by_name(initial, names(model.states))
+    for what, given in (("controls", held), ("initial", initial), ("parameters", named)):
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"{what} must be a dict by name, not a {type(given).__name__}.")
     wanted = values.finite(values.array(times, "times"), "times")
     values.count(len(wanted), "The number of times", MAX_TIMES)
     if wanted[0] < 0 or (np.diff(wanted) < 0).any():
         raise InputError("times must start at 0 or later and must not decrease.")
-    control_table, parameter_table, free = _inputs(model, controls or {}, named or {})
+    control_table, parameter_table, free = _inputs(model, held or {}, named or {})
     start = model.initial_state(parameter_table[:, 0], free)
     for name, value in by_member(initial or {}, names(model.states)).items():
         if name not in names(model.states):
@@ -94,6 +98,7 @@ def _inputs(
             raise unknown_name(name, names(model.controls), "control")
         what = f"The control {name!r}"
         row = control_table[names(model.controls).index(name)]
+        given = interval_values(given, model.times, model.intervals)
         row[:-1] = values.finite(values.profile(given, model.intervals, what), what)
         row[-1] = row[-2]
     parameter_table = model.parameter_table()

@@ -21,7 +21,9 @@ from codegen.studies.sweep_chunks import MOST_SUBMITTED, Batch, Dispatcher
 from codegen.studies.sweep_pool import by_files
 from codegen.support.errors import InputError, unknown_name
 from codegen.support.progress import Reporter
-from codegen.support.tables import MAX_ROWS
+from codegen.support.tables.frames import is_labelled
+from codegen.support.tables.reader import is_table
+from codegen.support.tables.sheet import MAX_ROWS
 
 LOST = "lost"  # The status of a case that no worker survived.
 
@@ -48,7 +50,7 @@ def sweep(
 
     Args:
         solver: A solver from `build`.
-        cases: Dicts of `solve` arguments, or a CSV file with a case in each row.
+        cases: Dicts of `solve` arguments, or a file or data frame with a case in each row.
         executor: A concurrent.futures executor or a Dask client; by default a thread a core.
         progress: `progress(done, total)` is called as cases finish.
         accuracy: The relative error on the full model that a case may have, in place of the
@@ -71,15 +73,15 @@ def sweep(
     """
     if not isinstance(solver, Solver):
         raise InputError(f"sweep takes a solver from build first, not a {type(solver).__name__}.")
-    if isinstance(cases, str | os.PathLike):
+    if is_table(cases):
         sheet = read_cases(cases, solver.interface.states, solver.interface.parameters)
         cases = [sheet.case(row, {}, {}) for row in range(len(sheet.rows))]
     if isinstance(cases, Mapping) or not isinstance(cases, Iterable):
-        raise InputError('cases must be a list of dicts such as {"initial": {...}}, or a CSV file.')
+        raise InputError('cases must be a list of dicts such as {"initial": {...}}, or a table.')
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
     wanted = values.accuracy(accuracy, solver.interface.accuracy)
-    listed = list(itertools.islice(cases, MAX_ROWS + 1))
+    listed: list[Any] = list(itertools.islice(cases, MAX_ROWS + 1))
     if len(listed) > MAX_ROWS:
         raise InputError(f"There are more than {MAX_ROWS:,} cases; sweep them in parts.")
     solutions: list[Any] = [None] * len(listed)
@@ -145,6 +147,11 @@ def _cores() -> int:
 
 
 def _request(known: Interface, case: Any, accuracy: values.Accuracy) -> Request:
+    if not isinstance(case, Mapping) and is_labelled(case):
+        case = dict(case.items())
+        if case.keys().isdisjoint(_ARGUMENTS):  # A row of a table of cases.
+            row = {name: [value] for name, value in case.items()}
+            case = read_cases(row, known.states, known.parameters).case(0, {}, {})
     if not isinstance(case, Mapping):
         raise InputError(f'A case must be a dict such as {{"initial": {{...}}}}, not {case!r}.')
     for key in case:

@@ -1,6 +1,8 @@
 """The errors users see. Each message names the cause and the remedy."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -80,6 +82,18 @@ class CheckWarning(UserWarning):
         ...     codegen.build(problem).check.passed
         True
     """
+
+
+class InputWarning(UserWarning):
+    """Input that was read in one way, and may be meant in another."""
+
+
+def warn_of_input(text: str) -> None:
+    """The warning points to the user's own line, however deep in this package it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("codegen."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, InputWarning, stacklevel=level)
 
 
 def unknown_name(name: Any, known: Iterable[str], kind: str) -> UnknownNameError:

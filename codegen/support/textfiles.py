@@ -27,11 +27,29 @@ def read_text(
 
     `what` names the file in messages, as in "SBML file". `unpack` takes it out of an archive.
     """
+    data, label = read_file(path, what, max_bytes)
+    return as_text(unpack(data, label, max_bytes) if unpack else data, label)
+
+
+def read_file(path: Any, what: str, max_bytes: int) -> tuple[bytes, str]:
+    """Its bytes, and the words that name it in messages."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The {what} must be given by its path, not as {type(path).__name__}.")
     label = f"The {what} {str(path)[:300]!r}"
-    data = _read_bytes(path, label, max_bytes)
-    text = _decode(unpack(data, label, max_bytes) if unpack else data, label).lstrip("\ufeff")
+    return _read_bytes(path, label, max_bytes), label
+
+
+def is_unicode(data: bytes) -> bool:
+    """If not, the text is in a code page, and nothing in it says in which."""
+    try:
+        data.decode(_marked(data) or "utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def as_text(data: bytes, label: str) -> str:
+    text = _decode(data, label).lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{label} holds binary data; save it as UTF-8 text.")
     if not text.strip():
@@ -62,7 +80,7 @@ def _decode(data: bytes, label: str) -> str:
     for magic, kind in _ARCHIVES.items():
         if data.startswith(magic):
             raise InputError(f"{label} is a {kind} archive, not text; unpack or export it first.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked(data))
+    encoding = _marked(data)
     for candidate in (encoding,) if encoding else ("utf-8", "cp1252", "latin-1"):
         try:
             return data.decode(candidate)
@@ -72,6 +90,10 @@ def _decode(data: bytes, label: str) -> str:
         f"{label} starts as {str(encoding).upper()} but is not valid in that encoding at byte "
         f"{position}; save it again as UTF-8."
     )
+
+
+def _marked(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked(data))
 
 
 def _unmarked(data: bytes) -> str | None:

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from codegen.support import tables
 from codegen.support.errors import InputError
+from codegen.support.tables import sheet
+from codegen.support.tables.reader import read_table
 
 EXPECTED = {"s": [1.5, 2.0], "eps": [1e-6, -0.25]}
 
@@ -13,7 +14,7 @@ EXPECTED = {"s": [1.5, 2.0], "eps": [1e-6, -0.25]}
 def read(folder, content, encoding="utf-8"):
     path = folder / "cases.csv"
     path.write_bytes(content.encode(encoding))
-    return tables.read_table(path, "file of cases", ["s", "eps", "T"], ["case"])
+    return read_table(path, "file of cases", ["s", "eps", "T"], ["case"])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
@@ -84,7 +85,7 @@ def test_refusals_name_line_value_and_fix(tmp_path, content, message):
 
 @pytest.mark.parametrize("rows", [11, 100])
 def test_too_many_rows(tmp_path, monkeypatch, rows):
-    monkeypatch.setattr(tables, "MAX_ROWS", 10)
+    monkeypatch.setattr(sheet, "MAX_ROWS", 10)
     with pytest.raises(InputError, match="more than 10 rows"):
         read(tmp_path, "s\n" + "1\n" * rows)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from codegen.numerics.arrays import Array
 from codegen.support.resources import Files
+from codegen.support.tables.frames import by_name
 
 # For an initial state and parameters, the states at node 0.
 FirstNode = Callable[[Mapping[str, float], Mapping[str, float] | None], Mapping[str, float]]
@@ -52,6 +53,7 @@ class Units(dict[str, Any]):
 
         A state off the slow manifold is moved onto it, as in `Solver.solve`.
         """
+        initial, parameters = by_name(initial, self["states"]), by_name(parameters, self["p"])
         node, table = self._first_node(initial, parameters), self._parameters.copy()
         for name, value in (parameters or {}).items():
             table[self["p"].index(name)] = value

@@ -8,7 +8,7 @@ import numpy as np
 from codegen.estimation.tuning import constants, start_of
 from codegen.model.model import Model, Parameter, names
 from codegen.model.profiles import Profile
-from codegen.model.records import Record, read_record
+from codegen.model.records import Record, dates_as_numbers, read_record
 from codegen.numerics.arrays import Array
 from codegen.support.errors import InputError
 
@@ -46,7 +46,7 @@ def read_experiments(model: Model, data: Any) -> list[Experiment]:
     known = [*measurable, *names((*model.controls, *constants(model)))]
     numbered = [f" of experiment {i + 1}" * (len(sources) > 1) for i in range(len(sources))]
     return [
-        _experiment(model, read_record(source, f"data{number}", known), measurable)
+        _experiment(model, read_record(source, f"data{number}", known, model.time_unit), measurable)
         for source, number in zip(sources, numbered, strict=True)
     ]
 
@@ -56,6 +56,12 @@ def _experiment(model: Model, record: Record, measurable: list[str]) -> Experime
         raise InputError(f"{record.label} has no column of times; add one named 't'.")
     if record.times[0] < 0:
         raise record.error(0, "the time is negative, and the model starts at 0; shift the times.")
+    if len(record.times) > 1 and (dates := dates_as_numbers(record.times)):
+        raise record.error(
+            0,
+            f"the times begin at {record.times[0]:.9g}, long after the model starts at 0.{dates} "
+            "Otherwise shift them, or add a row for t = 0 without readings.",
+        )
     measured = [name for name in record.columns if name in measurable]
     if all(np.isnan(record.columns[name]).all() for name in measured):
         raise InputError(

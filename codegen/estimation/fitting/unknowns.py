@@ -15,6 +15,7 @@ from codegen.model.vectors import by_member
 from codegen.numerics.arrays import Array
 from codegen.runtime.interface import indexed
 from codegen.support.errors import InputError
+from codegen.support.tables.frames import by_name
 
 _LINEAR_SHARE = 1e-3  # Of its start. Below this, a constant of one sign may reach its bound at 0.
 
@@ -69,15 +70,14 @@ class Search:
 
 
 def read_unknowns(model: Model, given: Any, experiments: list[Experiment]) -> Unknowns:
-    if isinstance(given, str):
-        given = [given]
+    declared = {item.name: item for item in (*constants(model), *model.states)}
+    given = [given] if isinstance(given, str) else by_name(given, declared)
     if isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
         given = dict.fromkeys(given)
     if not isinstance(given, Mapping) or not given:
         raise InputError(
             f"Name what to fit, with its bounds, as in {{'k': (0, None)}}, and not as {given!r}."
         )
-    declared = {item.name: item for item in (*constants(model), *model.states)}
     given = by_member(given, declared, pairs=True)
     indexed(given, list(declared), "parameter or state")
     inputs, states = names((*model.controls, *constants(model))), names(model.states)
