@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import codegen
-from codegen.support.errors import InputError
+from codegen.support.errors import InputError, InputWarning
 
 
 def tank(feed=0.0):
@@ -77,3 +77,23 @@ def test_a_free_end_time_has_no_node_times(write):
     problem.free_end_time(0.5, 2)
     with pytest.raises(InputError, match="end time is free"):
         codegen.simulate(problem, [1.0], parameters=write("t,feed\n0,1\n"))
+
+
+@pytest.mark.parametrize("clock", ["Time (s)", "time [s]"])
+def test_a_declaration_keeps_a_clock_with_a_unit(write, clock):
+    path = write(f"{clock},feed\n" + "".join(f"{k},{10 + k}\n" for k in range(5)))
+    assert list(tank(path).freeze().parameters[0].values) == [10, 10, 10, 10, 11]
+
+
+def test_a_declaration_says_when_it_may_have_left_out_the_clock(write):
+    with pytest.warns(InputWarning, match="If 'Zeit' holds the times") as caught:
+        tank(write("Zeit,feed\n" + "".join(f"{k},1\n" for k in range(5))))
+    assert caught[0].filename == __file__
+    with pytest.raises(InputError, match=r"2 rows.*If 'Zeit' holds the times"):
+        tank(write("Zeit,feed\n0,1\n1,2\n"))
+
+
+@pytest.mark.parametrize("unit", ["m", "", 60])
+def test_an_unknown_time_unit(unit):
+    with pytest.raises(InputError, match=r"time_unit must be one of .*min, h"):
+        codegen.Problem("tank", 1.0, 2, time_unit=unit)

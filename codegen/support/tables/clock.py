@@ -28,10 +28,14 @@ def choose_clocks(sheet: Sheet, clocks: Headings, others: bool) -> Headings:
             joined = Column(f"{date.title} {time.title}", [f"{d} {t}" for d, t in pairs])
             clocks = {one: heading for one, heading in clocks.items() if one not in stamped}
             clocks[joined] = Heading("date", is_clock=True)
-    main = {one: heading for one, heading in clocks.items() if heading.name in CLOCKS}
+    main = {one: own for one, own in clocks.items() if one.title.strip("# ").lower() in CLOCKS}
+    main = main or {one: own for one, own in clocks.items() if own.name in CLOCKS}
     spare = [one for one in clocks if one not in main]
     if not (main and spare and all(others or one.is_index for one in spare)):
         return clocks
+    counted = {clocks[one].name for one in spare if one not in stamped}
+    if "time" in counted and "time" not in (own.name for own in main.values()):
+        return clocks  # Beside "Time (s)", a t is as likely a temperature.
     warn_of_input(
         f"{sheet.label}: {described(next(iter(main)))} is taken for the time, and "
         f"{described(spare[0])} is not used. Remove one of them to be sure."

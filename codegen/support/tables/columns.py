@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from codegen.support.errors import unknown_name, warn_of_input
+from codegen.support.errors import InputError, unknown_name, warn_of_input
 from codegen.support.tables import stamps
-from codegen.support.tables.headers import CLOCKS, Heading, Vocabulary
+from codegen.support.tables.headers import Heading, Vocabulary
 from codegen.support.tables.numbers import is_gap, is_number
 from codegen.support.tables.sheet import Cell, Column, Sheet, as_text, is_comment
 from codegen.support.tables.time_units import seconds_in
@@ -43,7 +43,8 @@ def assign_roles(sheet: Sheet, vocabulary: Vocabulary, others: bool) -> Roles:
         nameless = column.is_index or (column is sheet.columns[0] and not column.title)
         if nameless and column not in headings and stamps.is_stamp(column.cells[0]):
             headings[column] = Heading("index", is_clock=True)
-    _settle_small_t(sheet, headings, vocabulary)
+    for small in [one for one, own in headings.items() if own.is_clock and own.name == "t"]:
+        _settle_small_t(sheet, small, headings, vocabulary, others)
 
     roles, places = Roles(), dict[str, Column]()
     plain = {one.name for one in headings.values() if not one.unit}
@@ -62,9 +63,7 @@ def assign_roles(sheet: Sheet, vocabulary: Vocabulary, others: bool) -> Roles:
         elif not (others or _REMARKS.fullmatch(column.title)) and (
             not column.is_index or (wants_clock and column.title)
         ):
-            hint = unknown_name(column.title[:60], vocabulary.choices, "known column")
-            remedy = " If it holds the times, name it 'time'." * wants_clock
-            raise sheet.header_error(f"{hint} Rename or remove that column.{remedy}")
+            raise _unknown(sheet, column.title, vocabulary, wants_clock)
     for column in filter(_may_be_clock, unused[::-1] if wants_clock else ()):
         roles.doubt = (
             f"{sheet.label} has no column of times, so its rows are taken in order. If "
@@ -128,13 +127,14 @@ def _drop_comments(sheet: Sheet, headings: Headings, vocabulary: Vocabulary) -> 
         sheet.keep(kept)
 
 
-def _settle_small_t(sheet: Sheet, headings: Headings, vocabulary: Vocabulary) -> None:
+def _settle_small_t(
+    sheet: Sheet, small: Column, headings: Headings, vocabulary: Vocabulary, others: bool
+) -> None:
     """It is the temperature T, typed small, if it cannot be the clock."""
-    by_name = {heading.name: column for column, heading in headings.items()}
-    small, time = map(by_name.get, CLOCKS)
-    if small is None or not headings[small].is_clock or seconds_in(unit := headings[small].unit):
+    if seconds_in(unit := headings[small].unit) or stamps.is_stamp(small.cells[0]):
         return
-    no_time = unit not in (*_NO_UNIT, "1") and not stamps.is_stamp(small.cells[0])
+    by_name = {heading.name: column for column, heading in headings.items()}
+    time, no_time = by_name.get("time"), unit not in (*_NO_UNIT, "1")
     beside_clock = time is not None and headings[time].is_clock and time.cells != small.cells
     if (no_time or beside_clock) and "T" in vocabulary.numeric and "T" not in by_name:
         headings[small] = Heading("T", unit)
@@ -142,10 +142,20 @@ def _settle_small_t(sheet: Sheet, headings: Headings, vocabulary: Vocabulary) ->
             f"{sheet.label}: {small.title!r} is read as 'T', and not as the time. Rename it to be "
             "sure."
         )
+    elif no_time and others:
+        del headings[small]
     elif no_time:
         raise sheet.header_error(
             f"{small.title!r} would be the time, but {unit!r} is no unit of time; rename it."
         )
+
+
+def _unknown(sheet: Sheet, title: str, vocabulary: Vocabulary, wants_clock: bool) -> InputError:
+    hint = f"{unknown_name(title[:60], vocabulary.choices, 'known column')}"
+    if other := vocabulary.heading(title.swapcase()):
+        hint += f" Capitals count here, so it is not {other.name!r}."
+    remedy = " If it holds the times, name it 'time'." * wants_clock
+    return sheet.header_error(f"{hint} Rename or remove that column.{remedy}")
 
 
 def _counts_rows(column: Column) -> bool:

@@ -34,6 +34,8 @@ def _rows(content: str, delimiter: str, label: str) -> Iterator[Row]:
     try:
         for raw in reader:
             cells: list[Cell] = [cell.strip().strip("\u200b\ufeff\x1a") for cell in raw]
+            if delimiter == " " and len(cells) > 1 and cells[0] == "#":  # It is no column.
+                cells[:2] = [f"# {cells[1]}"]
             if any(cells):
                 yield line, cells
             line = reader.line_num + 1
@@ -49,8 +51,9 @@ def _find_header(content: str, vocabulary: Vocabulary, label: str) -> tuple[str,
     for delimiter in _DELIMITERS:
         for line, cells in islice(_rows(content, delimiter, label), HEADER_WITHIN):
             titles = _between_spaces(cells, vocabulary) if delimiter == " " else cells
-            _, named, unnamed = rank = vocabulary.rank(titles)
-            if named and not (delimiter == " " and unnamed):  # Or any title would do.
+            rank = vocabulary.rank(titles)
+            # Between spaces all must be names, or any title would do.
+            if rank.names and not (delimiter == " " and rank.minus_other_cells):
                 found.append(((*rank, -line), (delimiter, (line, titles))))
     if not found:
         raise sheets.no_header(label, content.strip().partition("\n")[0], vocabulary)
@@ -60,7 +63,7 @@ def _find_header(content: str, vocabulary: Vocabulary, label: str) -> tuple[str,
 def _between_spaces(words: list[Cell], vocabulary: Vocabulary) -> list[Cell]:
     """The titles, each with its unit. A name may be in brackets too, as [ATP] is."""
     titles: list[Cell] = []
-    for word in map(str, words[words[0] == "#" :]):
+    for word in map(str, words):
         if titles and word.startswith(("(", "[")) and not vocabulary.heading(word):
             titles[-1] = f"{titles[-1]} {word}"
         else:

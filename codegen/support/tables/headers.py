@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from codegen.support.tables.time_units import seconds_in
 
@@ -31,6 +32,13 @@ class Heading:
     is_clock: bool = False
 
 
+class Rank(NamedTuple):
+    names_numbers: bool  # "Date" alone may well begin a note above the table.
+    names: int
+    plain_names: int  # "feed (plan B)" may be a title.
+    minus_other_cells: int
+
+
 @dataclass(frozen=True)
 class Vocabulary:
     """The names that a table may have."""
@@ -50,13 +58,12 @@ class Vocabulary:
             return whole
         return next(filter(None, (self._named(*pair) for pair in self._splits(bare))), None)
 
-    def rank(self, titles: Sequence[object]) -> tuple[bool, int, int]:
-        """How much a row looks like the header: whether it names numbers, how many names it has,
-        and how few other cells. "Date" alone may well begin a note above the table."""
+    def rank(self, titles: Sequence[object]) -> Rank:
+        """How much a row looks like the header."""
         found = [one for title in titles if isinstance(title, str) and (one := self.heading(title))]
         filled = sum(title != "" for title in titles)
         numbers = any(not one.is_clock and one.name not in self.text for one in found)
-        return numbers, len(found), len(found) - filled
+        return Rank(numbers, len(found), sum(not one.unit for one in found), len(found) - filled)
 
     @cached_property
     def _exact(self) -> set[str]:

@@ -147,14 +147,14 @@ def _find_header(tops: dict[str, list[Row]], vocabulary: Vocabulary, label: str)
             "all but one, or save each as a file of its own."
         )
     title = max(tables or best, key=lambda one: vocabulary.rank(best[one][1]))
-    if not vocabulary.rank(best[title][1])[1]:
+    if not vocabulary.rank(best[title][1]).names:
         raise sheets.no_header(label, ",".join(map(sheets.as_text, tops[title][0][1])), vocabulary)
     return title, best[title]
 
 
 def _has_numbers(header: Row, rows: list[Row], vocabulary: Vocabulary) -> bool:
     """A sheet of notes may mention the names too."""
-    named = {i for i, title in enumerate(header[1]) if vocabulary.rank([title])[0]}
+    named = {i for i, title in enumerate(header[1]) if vocabulary.rank([title]).names_numbers}
     return any(
         i in named and is_number(cell)
         for line, cells in rows
