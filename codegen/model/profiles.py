@@ -61,7 +61,14 @@ class Profile:
                 "The end time is free, so the times of the nodes are not known. Give a profile "
                 "with one row for each node and no column of times."
             )
-        return self.at(np.asarray(times))
+        found = self.at(np.asarray(times))
+        if self.is_array and len(found) == len(self.values) and (found != self.values).any():
+            warn_of_input(
+                "A series with a value for each node is read by its times, which are not those of "
+                "the nodes. To be sure, give series.to_frame() for that, or series.to_numpy() to "
+                "take the values in order."
+            )
+        return found
 
     def spaced(self, period: float | None, what: str) -> Array:
         """The values, which must be one for each period."""
@@ -159,6 +166,7 @@ def with_tables_read(
 def as_profile(value: Any, what: str) -> Profile:
     """One that is used from t = 0 on."""
     if isinstance(value, Profile):
+        values.finite(value.values, what)
         return value.starting(0.0)
     numbers = values.finite(values.array(value, what), what)
     if not len(numbers):
@@ -194,11 +202,14 @@ def _over_index(series: Any, name: str, time_unit: str | None) -> Any:
     if stamped and time_unit is None:
         remedy = 'To use its dates, give the problem a unit, as in Problem(..., time_unit="h").'
     elif stamped or Vocabulary((), timed=True).heading(title):
-        record = read_record(
-            series.to_frame("value"), f"series for {name!r}", ["value"], time_unit, gaps=False
-        )
-        doubt = f"{label} is taken in order, as its times do not reach back to the first node."
-        return Profile(record.columns["value"], record.times, doubt, is_array=True)
+        what, frame = f"series for {name!r}", series.to_frame("value")
+        try:
+            record = read_record(frame, what, ["value"], time_unit)
+        except InputError as error:
+            remedy = str(error)
+        else:
+            doubt = f"{label} is taken in order, as its times do not reach back to the first node."
+            return Profile(record.columns["value"], record.times, doubt, is_array=True)
     elif index.dtype.kind in ("iuf" if title else "f"):
         remedy = "If its index holds the times, name the index 'time'."
     else:

@@ -55,9 +55,11 @@ def test_a_series_is_read_by_its_times_and_else_is_an_array():
     assert values(pd.Series(AT_NODES)) == values(pd.DataFrame({"price": AT_NODES})) == AT_NODES
     late = pd.Series(AT_NODES, pd.RangeIndex(7, 12, name="time"))
     dated = late.set_axis(pd.date_range("2024-01-01", periods=5))
-    for series in (late, dated, late.set_axis(NODES)):
+    for series in (late, late.set_axis(late.index[::-1]), dated, late.set_axis(NODES)):
         with pytest.warns(InputWarning, match="taken in order"):
             assert values(series, time_unit=None) == AT_NODES
+    with pytest.warns(InputWarning, match="read by its times"):
+        assert values(late.set_axis(late.index - 7)) == [1, 1, 1, 1, 2]
     for given in (PLAN, PLAN.iloc[:, 0]):
         with pytest.raises(InputError, match="time_unit="):
             tank(given, time_unit=None)

@@ -17,9 +17,9 @@ _LONGEST_TITLE = 400  # Twice the longest name. It bounds the work on a row that
 _WITH_UNIT = [
     re.compile(rf"(?s)(.+?){unit}")
     for unit in (
-        r"\s*\[([^\[\]]*)\]",
-        r"\s*[(（]((?:[^()（）]|\([^()]*\))*)[)）]",
-        r"(?:\s*/\s*| in )([^\s,;|]+)",
+        r"\[([^\[\]]*)\]",
+        r"[(（]((?:[^()（）]|\([^()]*\))*)[)）]",
+        r"(?:/ ?| in )([^\s,;|]+)",
     )
 ]
 _TIME_WITH_UNIT = re.compile(r"(time|elapsed(?:[ _]?time)?)[ _](\w+)", re.I)
@@ -92,7 +92,7 @@ class Vocabulary:
             return
         for form in _WITH_UNIT:
             if found := form.fullmatch(title):
-                name, unit = found[1], found[2].strip()
+                name, unit = found[1].rstrip(), found[2].strip()
                 member = unit.isdigit() and not title.endswith((" [1]", " (1)"))
                 ratio = form is _WITH_UNIT[-1] and unit in self._exact and not seconds_in(unit)
                 if not member and not ratio:
