@@ -151,7 +151,7 @@ def with_tables_read(
     """A table, a row, or a dict with tables among its values, as a dict with `Profile`s."""
     if given is None or (type(given) is dict and _PLAIN.issuperset(map(type, given.values()))):
         return given
-    if is_table(given):
+    if is_table(given) or frames.is_column(given):
         return read_profiles(given, names, time_unit, kind=kind)
     given = frames.by_name(given, names)
     if not isinstance(given, Mapping):

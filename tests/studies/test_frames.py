@@ -37,6 +37,8 @@ def solver():
         PLAN.set_axis(pd.to_timedelta([0, 1, 2], "h")),
         PLAN.set_axis(pd.Index([0, 60, 120], name="Time (min)")),
         PLAN.reset_index(names="timestamp"),
+        PLAN.reset_index(names="Unnamed: 0"),
+        PLAN.iloc[:, 0],
         pd.DataFrame({("t", "min"): [0, 60, 120], ("feed", "kg/h"): [1, 2, 3]}),
         pd.DataFrame({"t": ["min", "0", "60", "120"], "feed": ["kg/h", "1", "2", "3"]}),
         pd.DataFrame({"feed": AT_NODES}, dtype="Int64"),

@@ -40,7 +40,7 @@ def assign_roles(sheet: Sheet, vocabulary: Vocabulary, others: bool) -> Roles:
     if not sheet.lines:
         raise sheet.header_error("there are no rows below the header; add some.")
     for column in sheet.columns if vocabulary.timed else ():
-        nameless = column.is_index or (column is sheet.columns[0] and not column.title)
+        nameless = column.is_index or (column is sheet.first_column and not column.title)
         if nameless and column not in headings and stamps.is_stamp(column.cells[0]):
             headings[column] = Heading("index", is_clock=True)
     for small in [one for one, own in headings.items() if own.is_clock and own.name == "t"]:
@@ -166,7 +166,7 @@ def _counts_rows(column: Column) -> bool:
 
 
 def _refuse_unnamed(sheet: Sheet, column: Column) -> None:
-    if column is sheet.columns[0 if sheet.header_line else 1] and _counts_rows(column):
+    if column is sheet.first_column and _counts_rows(column):
         return
     for row, cell in enumerate(column.cells):
         if cell != "":

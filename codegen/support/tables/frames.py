@@ -28,6 +28,12 @@ def is_labelled(value: Any) -> bool:
     return hasattr(value, "keys") and getattr(value, "ndim", None) == 1
 
 
+def is_column(value: Any) -> bool:
+    """A Series that is no row: it has a name, and its index holds no names."""
+    named = is_labelled(value) and isinstance(getattr(value, "name", None), str)
+    return named and len(value) > 0 and not isinstance(value.keys()[0], str)
+
+
 def columns_of(source: Any) -> list[tuple[Any, Any]]:
     if hasattr(source, "items"):
         return list(source.items())
@@ -63,6 +69,7 @@ def by_name(given: Any, known: Collection[str]) -> Any:
 
 
 def read_frame(source: Any, label: str) -> Sheet:
+    source = source.to_frame() if is_column(source) else source
     if not is_frame(source) and not callable(getattr(source, "keys", None)):
         raise InputError(
             f"{label} must be a file, a dict of columns or a data frame, "
@@ -71,20 +78,20 @@ def read_frame(source: Any, label: str) -> Sheet:
     columns = [
         Column(title_of(key), _cells(cells, label, key)) for key, cells in columns_of(source)
     ]
+    index: Any = getattr(source, "index", None)
+    titles = {column.title for column in columns}
+    columns[:0] = [
+        Column(title_of(key), _cells(index.get_level_values(i), label, key), is_index=True)
+        for i, key in enumerate(getattr(index, "names", ()))
+        if key is None or title_of(key) not in titles
+    ]
     lengths = {len(column.cells) for column in columns}
     if len(lengths) != 1:
         found = ", ".join(f"{one.title!r} has {len(one.cells)}" for one in columns[:20])
         raise InputError(
             f"{label} needs columns of one length, but {found or 'has none'}. Mark a gap with NaN."
         )
-    index: Any = getattr(source, "index", None)
-    titles = {column.title for column in columns}
-    levels = [
-        Column(title_of(key), _cells(index.get_level_values(i), label, key), is_index=True)
-        for i, key in enumerate(getattr(index, "names", ()))
-        if key is None or title_of(key) not in titles
-    ]
-    return Sheet(label, [*levels, *columns], list(range(1, lengths.pop() + 1)))
+    return Sheet(label, columns, list(range(1, lengths.pop() + 1)))
 
 
 def as_cell(value: Any) -> Cell:

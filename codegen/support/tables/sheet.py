@@ -40,6 +40,11 @@ class Sheet:
     decimal_mark: str = "."  # Unless the numbers show another.
     encoding_guessed: bool = False
 
+    @property
+    def first_column(self) -> Column | None:
+        """Where a saved frame has its index."""
+        return next((column for column in self.columns if not column.is_index), None)
+
     def error(self, row: int, text: str) -> InputError:
         return InputError(f"{self.label}, {self.line_word} {self.lines[row]}: {text}")
 
