@@ -13,6 +13,7 @@ from codegen.model import values
 from codegen.model.model import Model, names
 from codegen.model.problem import Problem, add_check
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.frames import by_name
 
 _LIGHT = ("hv", "hν")
 
@@ -275,6 +276,7 @@ def _rate_laws(text: str, parsed: Equation, forward: Any, backward: Any, rate: A
 
 
 def _amounts(given: Any, what: str) -> dict[str, ca.SX]:
+    given = by_name(given, ())
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f'{what} must be a dict such as {{"A": 1.0}}, not {given!r}.')
     return {

@@ -144,3 +144,13 @@ def test_vectors():
 def test_faulty_frames(frame, message):
     with pytest.raises(InputError, match=message):
         codegen.simulate(tank(), [1.0], parameters=frame)
+
+
+def test_rows_give_the_contents_of_a_reactor_and_a_gas():
+    rows = pd.DataFrame({"H2": [2.0, 1.0], "O2": [1.0, 3.0]})
+    problem = codegen.Problem("tank", 1.0, 2)
+    codegen.Reactor(problem, rows.iloc[0], inflow=1, outflow=1, feed=rows.iloc[1])
+    assert codegen.simulate(problem, [0, 1])["O2"] == pytest.approx([1, 3 - 2 / np.e])
+    pytest.importorskip("cantera")
+    start = codegen.simulate(codegen.from_cantera("h2o2.yaml", 1, 1, composition=rows.iloc[1]), [0])
+    assert start["O2"] == pytest.approx(3 * start["H2"])

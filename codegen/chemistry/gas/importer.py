@@ -17,6 +17,7 @@ from codegen.model import values
 from codegen.model.problem import Problem
 from codegen.numerics.arrays import column
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.frames import by_name
 
 Composition = str | Mapping[str, float]
 
@@ -123,6 +124,7 @@ def _set_state(gas: Any, temperature: Any, pressure: Any, composition: Any) -> d
 
 def _fractions(gas: Any, composition: Any) -> Composition:
     """Cantera would take a negative amount as zero."""
+    composition = by_name(composition, gas.species_names)
     if isinstance(composition, str):
         negative = bool(re.search(r":\s*-", composition))
     elif isinstance(composition, Mapping):
