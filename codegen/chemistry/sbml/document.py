@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from codegen.chemistry.sbml.diagrams import without_diagrams
 from codegen.chemistry.sbml.screening import screen
 from codegen.support.errors import InputError, ToolError
 
@@ -29,7 +30,7 @@ def parse(text: str) -> Any:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     text = '<?xml version="1.0" encoding="UTF-8"?>' + text
     screen(text)
-    document = libsbml.readSBMLFromString(text)
+    document = libsbml.readSBMLFromString(without_diagrams(text))
     for error in map(document.getError, range(document.getNumErrors())):
         serious = error.isError() or error.isFatal()
         if serious and not any(error.getErrorId() in codes for codes in _HARMLESS):

@@ -18,6 +18,9 @@ MAX_EXPANSION = 1_000_000
 TIME = "<time>"
 _ARGUMENT = "<argument>"
 
+# Before Level 3 Version 2, COPASI writes rateOf as a function with this note and NaN for a body.
+_DERIVATIVE = ("http://sbml.org/annotations/symbols", "en.wikipedia.org/wiki/Derivative")
+
 
 def rate_name(name: str) -> str:
     return f"rateOf({name})"
@@ -50,7 +53,10 @@ class Formulas:
             item = defined[name]
             count = item.getNumArguments()
             scope = {item.getArgument(i).getName(): f"{_ARGUMENT}{i}" for i in range(count)}
-            body = self.translate(item.getBody(), f"the function {name!r}", scope)
+            if count == 1 and _stands_for_rate_of(item):
+                body = symbols[rate_name(f"{_ARGUMENT}0")]
+            else:
+                body = self.translate(item.getBody(), f"the function {name!r}", scope)
             self._functions[name] = (count, body, ca.n_nodes(body))
 
     def translate(self, math: Any, where: str, local: Mapping[str, str] | None = None) -> ca.SX:
@@ -122,6 +128,15 @@ class Formulas:
             if rate_name(key) in used
         }
         return substituted(body, values | rates)
+
+
+def _stands_for_rate_of(function: Any) -> bool:
+    annotation = function.getAnnotation()
+    notes = map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ()
+    return any(
+        (note.getURI(), note.getAttrValue("definition").partition("://")[2]) == _DERIVATIVE
+        for note in notes
+    )
 
 
 def _postfix(root: Any) -> list[tuple[Any, int]]:

@@ -46,7 +46,20 @@ def _root(degree: ca.SX, x: ca.SX) -> ca.SX:
     if degree.is_constant() and float(degree) == 2:
         return ca.sqrt(x)
     sign = 1 - 2 * ca.logic_and(ca.fabs(ca.fmod(degree, 2)) == 1, x < 0)  # Odd roots are real.
-    return sign * (sign * x) ** (1 / degree)
+    root = (sign * x) ** (1 / degree)
+    return sign * _polished(root, root * (sign * x - root**degree) / (degree * sign * x))
+
+
+def _logarithm(base: ca.SX, x: ca.SX) -> ca.SX:
+    if base.is_constant() and float(base) == 10:
+        return ca.log10(x)
+    power = ca.log(x) / ca.log(base)
+    return _polished(power, (x - base**power) / (x * ca.log(base)))
+
+
+def _polished(value: ca.SX, newton_step: ca.SX) -> ca.SX:
+    """A whole logarithm or root must come out whole, since floor and comparisons may follow."""
+    return value + ca.if_else(ca.fabs(newton_step) < ca.inf, newton_step, 0)
 
 
 @cache
@@ -87,7 +100,7 @@ OPERATORS: dict[str, tuple[Operator, int, float]] = {
     "POWER": (operator.pow, 2, 2),
     "FUNCTION_POWER": (operator.pow, 2, 2),
     "FUNCTION_ROOT": (_root, 2, 2),  # libsbml fills in the default degree and base.
-    "FUNCTION_LOG": (lambda base, x: ca.log10(x) / ca.log10(base), 2, 2),
+    "FUNCTION_LOG": (_logarithm, 2, 2),
     "FUNCTION_REM": (ca.fmod, 2, 2),
     "FUNCTION_QUOTIENT": (lambda a, b: ca.sign(a / b) * ca.floor(ca.fabs(a / b)), 2, 2),
     "FUNCTION_MIN": (lambda *operands: reduce(ca.fmin, operands), 1, math.inf),

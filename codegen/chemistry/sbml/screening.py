@@ -18,6 +18,7 @@ _MATHML = "http://www.w3.org/1998/Math/MathML "
 _WHOLE = re.compile(r"[+-]?[0-9]+")
 _REAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+_DIAGRAMS = {"layout", "render"}  # They change no equation, even where called required.
 
 
 def screen(text: str) -> None:
@@ -77,7 +78,7 @@ class _Walk:
             self._root(attributes)
             return
         for name in (tag, *attributes):
-            if (package := _PACKAGE.match(name)) and package[1] in self._needed:
+            if (package := _PACKAGE.match(name)) and package[1] in self._needed - _DIAGRAMS:
                 raise InputError(
                     f"the SBML package {package[1]!r} is not supported. Export the model as "
                     "flat core SBML with kinetic laws."
