@@ -7,7 +7,7 @@ import numpy as np
 
 from codegen.model import values
 from codegen.model.model import Model
-from codegen.numerics.arrays import column
+from codegen.numerics.arrays import Array, column
 from codegen.numerics.instants import MARGIN
 from codegen.support.errors import InputError
 
@@ -68,3 +68,20 @@ def check_events(model: Model) -> None:
             "The time of an event must be known before a solve. Give it as a number or a "
             "parameter, and the problem a fixed end time."
         )
+
+
+def check_profiles(model: Model, nodes: Array, parameters: Array, free: Array) -> None:
+    """A trigger is followed in time. If a step of a parameter raised it, nothing would fire."""
+    steps = np.diff(parameters[:, : len(nodes)], axis=1)
+    if not (model.events and steps.any()):
+        return
+    levels = ca.Function("levels", model.arguments[3:], [triggers(model)])
+    used = np.array(ca.which_depends(triggers(model), model.arguments[3], 1, False))
+    for k in np.flatnonzero(steps[used].any(axis=0)) + 1:
+        before, after = (np.array(levels(parameters[:, j], free, nodes[k])) for j in (k - 1, k))
+        if (after > before).any():
+            name = model.parameters[np.flatnonzero(used & (steps[:, k - 1] != 0))[0]].name
+            raise InputError(
+                f"The change of {name!r} at t = {nodes[k]:g} would skip an event whose time it "
+                "decides. Give it one value for the whole run."
+            )

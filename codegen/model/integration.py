@@ -125,6 +125,7 @@ class Integrator:
         since = ca.SX.sym("since")
         fires = triggers(model) > ca.substitute(triggers(model), t, since)
         self._jump = ca.Function("jump", [*model.arguments, since], [increments(model, fires)])
+        self._fires = ca.Function("fires", [*model.arguments, since], [fires])
         self._indicators = ca.Function("indicators", [column(inputs), t], [indicators])
         self.roots = Roots(model)
 
@@ -263,6 +264,9 @@ class Integrator:
         before = self._arguments(point, inputs, time)
         change = np.array(self._jump(*before, since)).ravel()
         if not np.isfinite(change).all():
+            for i in np.flatnonzero(self._fires(*before, since)):
+                if reason := self._model.events[i].stop:
+                    raise SimulationError(reason)
             name = self._model.states[np.argmin(np.isfinite(change))].name
             raise SimulationError(
                 f"The event at t = {time:g} makes {name!r} NaN or infinite. Check its new value."

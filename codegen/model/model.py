@@ -64,6 +64,7 @@ class Parameter:
     name: str
     symbol: ca.SX
     values: Array  # One value, or one for each node.
+    factor: ca.SX | None = later(None)  # In other parameters; see factors.py.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,6 +91,7 @@ class Event:
 
     trigger: ca.SX
     changes: tuple[tuple[int, ca.SX], ...]  # The place of each state, and its new value.
+    stop: str | None = later(None)  # Why no run can go on after it.
 
 
 @dataclass(frozen=True, kw_only=True)

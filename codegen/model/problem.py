@@ -14,6 +14,7 @@ import numpy as np
 from codegen.model import relations, validation, values, vectors
 from codegen.model.declarations import Declarations
 from codegen.model.events import trigger_for
+from codegen.model.factors import with_factors
 from codegen.model.feasibility import with_some_cost
 from codegen.model.model import (
     Constraint,
@@ -78,7 +79,7 @@ class Problem(Declarations):
         self.time_unit = time_unit
         self._rates: dict[str, ca.SX] = {}
         self._equations: list[ca.SX] = []
-        self._events: list[tuple[ca.SX, dict[str, ca.SX]]] = []
+        self._events: list[tuple[ca.SX, dict[str, ca.SX], str | None]] = []
         self._running = ca.SX(0)
         self._final = ca.SX(0)
         self._constraints: list[Constraint] = []
@@ -348,8 +349,9 @@ class Problem(Declarations):
                 Event(
                     trigger=trigger,
                     changes=tuple((place[name], new) for name, new in changes.items()),
+                    stop=stop,
                 )
-                for trigger, changes in self._events
+                for trigger, changes, stop in self._events
             ),
             delays=tuple(
                 Delay(parameter=place[name], control=place[control], time=time)
@@ -357,7 +359,7 @@ class Problem(Declarations):
             ),
             time_unit=self.time_unit,
         )
-        model = with_some_cost(validation.checked(model))
+        model = with_some_cost(validation.checked(with_factors(model)))
         for check in self._checks:
             check(model)
         return model
@@ -400,7 +402,18 @@ def add_event(problem: Problem, trigger: ca.SX, changes: Any) -> None:
     new: dict[str, ca.SX] = {}
     for state, value in changes.items():
         new |= problem._for_states(state, value, "event", "new value")
-    problem._events.append((values.expression(trigger, "The time of an event"), new))
+    problem._events.append((values.expression(trigger, "The time of an event"), new, None))
+
+
+def add_stop(problem: Problem, trigger: ca.SX, reason: str) -> None:
+    """The model does not hold after this event. A state turns NaN there, so solvers fail too."""
+    state = next(item for item in problem._declared.values() if isinstance(item, State))
+    problem._events.append((trigger, {state.name: ca.log(-1 - problem.time**2)}, reason))
+
+
+def add_factor(problem: Problem, name: str, factor: ca.SX) -> None:
+    """The equations see that parameter times this expression in others."""
+    problem._declared[name] = replace(problem._declared[name], factor=factor)  # type: ignore[call-arg]
 
 
 def add_check(problem: Problem, check: Callable[[Model], None]) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from codegen.model import values
+from codegen.model.events import check_profiles
+from codegen.model.factors import scaled
 from codegen.model.integration import Integrator
 from codegen.model.model import Model, names
 from codegen.model.problem import Problem
@@ -73,6 +75,7 @@ def simulate(
     nodes = model.grid * model.duration(free)
     changed = np.diff(np.vstack([control_table, parameter_table]), axis=1).any(axis=0)
     switches = nodes[1:][changed & (nodes[1:] < wanted[-1])]
+    check_profiles(model, nodes[nodes <= wanted[-1]], parameter_table, free)
     breaks = np.unique(np.concatenate([[0.0], wanted, switches]))
     holder = np.searchsorted(nodes, breaks * (1 + 1e-12), side="right") - 1
     inputs = (control_table[:, holder], parameter_table[:, holder], free)
@@ -83,8 +86,10 @@ def simulate(
     groups = (model.states, model.algebraics, model.controls, model.parameters, model.free)
     labels = [name for group in groups for name in names(group)]
     labels += [name for name, _ in model.outputs]
+    z, a, u, _, q, _ = path.arguments
+    p = path.evaluate(model, column(map(scaled, model.parameters)))
     outputs = path.evaluate(model, column(value for _, value in model.outputs))
-    return Series(wanted, dict(zip(labels, np.vstack([*path.arguments[:5], outputs]), strict=True)))
+    return Series(wanted, dict(zip(labels, np.vstack([z, a, u, p, q, outputs]), strict=True)))
 
 
 def _inputs(

@@ -53,9 +53,9 @@ def test_the_way_of_saving_does_not_matter(load, text, encoding):
     assert simulate(load(text, encoding=encoding), [2])["A"] == pytest.approx([8.5])
 
 
-TRIGGER = element("trigger", mathml("time > 1"), initialValue=True, persistent=True)
+TRIGGER = element("trigger", mathml("A > 2"), initialValue=True, persistent=True)
 FAULTS = {
-    "events are not supported.*'dose'": [
+    "events on states are not supported.*'dose'": [
         ("Events", element("event", TRIGGER, id="dose", useValuesFromTriggerTime=True))
     ],
     "constraints are not supported": [("Constraints", element("constraint", mathml("A > 0")))],

@@ -9,12 +9,27 @@ import casadi as ca
 from codegen.chemistry.sbml.formulas import Formulas, Symbols
 from codegen.support.errors import InputError
 
+MAX_EVENTS = 1_000  # Each is compared with all the others.
+
 
 @dataclass(frozen=True, eq=False)
 class Reaction:
     name: str
     changes: dict[str, ca.SX]  # The amount of each species made by one unit of extent.
     fast: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    name: str
+    label: str  # Names it in messages.
+    trigger: ca.SX
+    initial_value: bool  # Of the trigger, before the start.
+    persistent: bool  # It is executed even if its trigger turns false first.
+    delay: ca.SX
+    priority: ca.SX | None
+    values_from_trigger_time: bool
+    assignments: dict[str, ca.SX]
 
 
 @dataclass(eq=False)
@@ -27,14 +42,21 @@ class Components:
     rates: dict[str, ca.SX] = field(default_factory=dict)  # Rate rules.
     residuals: list[ca.SX] = field(default_factory=list)  # Algebraic rules.
     reactions: list[Reaction] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
     constant: set[str] = field(default_factory=set)
     stoichiometries: set[str] = field(default_factory=set)
     floating: set[str] = field(default_factory=set)  # Species that reactions may change.
+    homes: dict[str, str] = field(default_factory=dict)  # The compartment of each species.
     volumes: dict[str, str] = field(default_factory=dict)  # Of species that are concentrations.
 
     def volume(self, species: str) -> ca.SX:
         """The amount of a species divided by the value of its id."""
         return self.symbols[self.volumes[species]] if species in self.volumes else ca.SX(1)
+
+    @property
+    def jumping(self) -> set[str]:
+        """The ids that events set."""
+        return {name for event in self.events for name in event.assignments}
 
     def declare(self, name: str, value: ca.SX | float | None, constant: bool) -> None:
         self.quantities.append(name)
@@ -73,6 +95,7 @@ def read_components(model: Any) -> Components:
     for reaction in model.reactions:
         _read_kinetic_law(parts, reaction, formulas)
         _read_changes(parts, reaction, formulas, factors)
+    _read_events(parts, model, formulas)
     return parts
 
 
@@ -95,6 +118,7 @@ def _read_species(parts: Components, species: Any, compartments: dict[str, Any])
     name, home = species.getId(), species.getCompartment()
     if home not in compartments:
         raise InputError(f"the compartment {home!r} of {name!r} is not declared. Declare it.")
+    parts.homes[name] = home
     pointlike = compartments[home].getSpatialDimensionsAsDouble() == 0
     if not (species.getHasOnlySubstanceUnits() or pointlike):
         parts.volumes[name] = home
@@ -185,3 +209,47 @@ def _read_changes(
             raise InputError(f"{where} has no value, and Level 3 has no default. Give it one.")
         changes[species] = changes.get(species, 0) + sign * number * factors[species]
     parts.reactions.append(Reaction(name, changes, reaction.getFast()))
+
+
+def _read_events(parts: Components, model: Any, formulas: Formulas) -> None:
+    if model.getNumEvents() > MAX_EVENTS:
+        raise InputError(f"the limit of {MAX_EVENTS:,} events is exceeded. Let fewer repeat.")
+    _check_unique([item.getId() for item in model.events if item.getId()], "the event")
+    known = set(parts.quantities) - {reaction.name for reaction in parts.reactions}
+
+    def formula(element: Any, where: str) -> ca.SX | None:
+        stated = element is not None and element.isSetMath()
+        return formulas.translate(element.getMath(), where) if stated else None
+
+    for number, item in enumerate(model.events, 1):
+        label = f"the event {item.getId()!r}" if item.getId() else f"event {number}"
+        trigger = formula(item.getTrigger(), f"the trigger of {label}")
+        if trigger is None:  # Level 3 Version 2 allows that, and it never fires.
+            continue
+        targets = [one.getVariable() for one in item.event_assignments if one.isSetMath()]
+        _check_unique(targets, f"in {label}, an assignment to")
+        for name in targets:
+            if name not in known:
+                raise InputError(f"{label} sets {name!r}, which is not declared. Declare it.")
+            if name in parts.assigned:
+                raise InputError(f"{name!r} is set by an assignment rule and by {label}. Keep one.")
+            if name in parts.constant:
+                raise InputError(f'{label} sets the constant {name!r}. Give it constant="false".')
+        delay = formula(item.getDelay(), f"the delay of {label}")
+        event = Event(
+            name=item.getId() or f"event {number}",
+            label=label,
+            trigger=trigger != 0,
+            initial_value=item.getTrigger().getInitialValue(),
+            persistent=item.getTrigger().getPersistent(),
+            delay=ca.SX(0) if delay is None else delay,
+            priority=formula(item.getPriority(), f"the priority of {label}"),
+            values_from_trigger_time=item.getUseValuesFromTriggerTime(),
+            assignments={
+                name: formulas.translate(
+                    item.getEventAssignment(name).getMath(), f"the new {name!r} in {label}"
+                )
+                for name in targets
+            },
+        )
+        parts.events.append(event)

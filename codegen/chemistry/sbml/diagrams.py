@@ -50,9 +50,7 @@ class _Search:
         whole = _START_TAG.match(self._data, self._parser.CurrentByteIndex)
         for found in _ATTRIBUTE.finditer(self._data, *whole.span()) if whole else ():
             name, value = found[1], (found[2] or found[3] or b"").decode()
-            if name in written or (
-                name.startswith(b"xmlns:") and _NAMESPACE.match(value)
-            ):
+            if name in written or (name.startswith(b"xmlns:") and _NAMESPACE.match(value)):
                 self.spans.append(found.span())
 
     def _end(self, _: str) -> None:

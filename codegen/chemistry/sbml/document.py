@@ -48,12 +48,6 @@ def parse(text: str) -> Any:
 
 
 def _refuse_unsupported(model: Any) -> None:
-    for event in model.getListOfEvents():
-        name = repr(event.getId()) if event.getId() else f"on line {event.getLine()}"
-        raise InputError(
-            f"events are not supported, and there is the event {name}. Remove it, and state "
-            "the change as a control or a piecewise formula in time."
-        )
     for constraint in model.getListOfConstraints():
         if constraint.isSetMath():
             raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -14,6 +15,11 @@ from codegen.numerics.newton import find_root
 from codegen.support.errors import InputError
 
 
+class Jump(NamedTuple):
+    level: ca.SX  # The states jump wherever it rises in time.
+    changes: dict[str, ca.SX]
+
+
 @dataclass(eq=False)
 class SbmlEquations:
     """Formulas may refer to `derived` names; `start` holds formulas in parameters alone."""
@@ -24,6 +30,9 @@ class SbmlEquations:
     residuals: list[ca.SX] = field(default_factory=list)
     derived: dict[str, ca.SX] = field(default_factory=dict)
     start: dict[str, ca.SX] = field(default_factory=dict)
+    factors: dict[str, ca.SX] = field(default_factory=dict)  # Of parameters that follow a size.
+    jumps: list[Jump] = field(default_factory=list)
+    stops: list[tuple[ca.SX, str]] = field(default_factory=list)  # A level, and why a run ends.
 
     def at_start(self, expression: ca.SX) -> Array:
         """The value at time zero, with the parameters of the file."""
@@ -62,7 +71,7 @@ def assign_roles(parts: Components) -> SbmlEquations:
     system = SbmlEquations(derived=dict(parts.assigned), residuals=list(parts.residuals))
     implicit = parts.assigned.keys() | unknowns  # Their rates of change are not written down.
     start = parts.declared | parts.initial | parts.assigned | {TIME: ca.SX(0)}
-    fixed = []
+    fixed, jumping = [], parts.jumping
     for name in (name for name in parts.quantities if name not in implicit):
         home, value, volume = parts.volumes.get(name), parts.symbols[name], parts.volume(name)
         amount_rate = made.get(name, ca.SX(0))
@@ -76,6 +85,8 @@ def assign_roles(parts: Components) -> SbmlEquations:
             system.rates[name] = (amount_rate - value * parts.rates[home]) / volume
         elif name in parts.floating:
             system.rates[name] = amount_rate / volume
+        elif name in jumping or home in jumping:
+            system.rates[name] = ca.SX(0)
         else:
             fixed.append(name)
     derivatives = dict.fromkeys(fixed, ca.SX(0)) | system.rates
@@ -106,11 +117,17 @@ def _choose_parameters(
     # A species given in other units than its id has needs the size of its compartment first.
     direct = all(start[name].is_constant() for name in own)
     numbers = start if direct else expanded(start, "initial values")
+    converted = [name for name in own if not start[name].is_constant()]
     for name in own:
         if numbers[name].is_constant() and math.isfinite(float(numbers[name])):
             system.parameters[name] = float(numbers[name])
             del start[name]
     system.start = expanded(start, "initial values")
+    for name in (name for name in converted if name in system.parameters):
+        size = substituted(parts.symbols[parts.homes[name]], system.start)
+        usual = substituted(size, system.parameters)
+        if usual.is_constant() and 0 < abs(float(usual)) < math.inf and not size.is_constant():
+            system.factors[name] = usual / size if name in parts.volumes else size / usual
 
 
 def _algebraic_unknowns(parts: Components, reacting: set[str]) -> list[str]:
@@ -120,7 +137,7 @@ def _algebraic_unknowns(parts: Components, reacting: set[str]) -> list[str]:
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
-    taken = parts.constant | reacting | parts.assigned.keys() | parts.rates.keys()
+    taken = parts.constant | reacting | parts.assigned.keys() | parts.rates.keys() | parts.jumping
     free = [name for name in parts.quantities if name not in taken]
     free.sort(key=lambda name: name in parts.declared or name in parts.initial)
     residuals = substituted(column(parts.residuals), expanded(parts.assigned, "rules"))

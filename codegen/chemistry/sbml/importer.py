@@ -11,9 +11,10 @@ from codegen.chemistry.sbml.components import Components, read_components
 from codegen.chemistry.sbml.document import parse
 from codegen.chemistry.sbml.dynamics import SbmlEquations, assign_roles, require_values
 from codegen.chemistry.sbml.equilibria import equilibrate
+from codegen.chemistry.sbml.events import add_events
 from codegen.chemistry.sbml.formulas import TIME
 from codegen.chemistry.sbml.substitution import expanded, substituted
-from codegen.model.problem import Problem
+from codegen.model.problem import Problem, add_event, add_factor, add_stop
 from codegen.model.values import MAX_NAME_LENGTH
 from codegen.numerics.arrays import column
 from codegen.support.errors import InputError
@@ -52,6 +53,7 @@ def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: in
         parts = read_components(document.getModel())
         system = assign_roles(parts)
         equilibrate(parts, system)
+        add_events(parts, system, problem.horizon)
         _declare(problem, parts, system)
         problem.freeze()  # So that a fault is reported with the name of the file.
     except InputError as error:
@@ -84,6 +86,13 @@ def _declare(problem: Problem, parts: Components, system: SbmlEquations) -> None
             # SBML allows the value NaN, while a problem takes a literal NaN for a mistake.
             value = ca.log(-1 - problem.time**2)
         problem.output(name, value)
+    for name, factor in system.factors.items():
+        add_factor(problem, name, substituted(factor, symbols))
+    for level, changes in system.jumps:
+        level, *new = _split(substituted(column([level, *changes.values()]), formulas), symbols)
+        add_event(problem, level, dict(zip(changes, new, strict=True)))
+    for level, reason in system.stops:
+        add_stop(problem, substituted(level, symbols), reason)
 
 
 def _split(expressions: ca.SX, symbols: dict[str, ca.SX]) -> list[ca.SX]:

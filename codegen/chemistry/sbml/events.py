@@ -1,0 +1,69 @@
+"""Events in time, as jumps of states. Those that wait for a state are refused."""
+
+from codegen.chemistry.sbml.components import Components
+from codegen.chemistry.sbml.dynamics import SbmlEquations
+from codegen.chemistry.sbml.effects import Effect, effects_of
+from codegen.chemistry.sbml.formulas import TIME
+from codegen.chemistry.sbml.schedule import add_schedule
+from codegen.chemistry.sbml.substitution import expanded, names_in, substituted
+from codegen.chemistry.sbml.timing import add_timed, has_closed_form
+from codegen.numerics.arrays import column
+from codegen.support.errors import InputError
+
+
+def add_events(parts: Components, system: SbmlEquations, horizon: float) -> None:
+    """Their times are formulas in the parameters where that is exact, and else numbers."""
+    if not parts.events:
+        return
+    effects = effects_of(parts, system)
+    counters = _counters(system, effects)
+    moving = {*system.rates, *system.guesses} - counters.keys()
+    for event in (effect.event for effect in effects):
+        for part, formula in (("trigger", event.trigger), ("delay", event.delay)):
+            for name in (name for name in names_in(formula) if name in moving):
+                raise InputError(
+                    f"events on states are not supported, and the {part} of {event.label} depends "
+                    f"on {name!r}. Remove it, or write its {part} in time and constants."
+                )
+    effects = [effect for effect in effects if effect.changes]
+    _check_algebraic_variables(system, effects)
+    if has_closed_form(system, effects):
+        add_timed(parts, system, effects)
+    else:
+        add_schedule(parts, system, effects, counters, horizon)
+
+
+def _counters(system: SbmlEquations, effects: list[Effect]) -> dict[str, set[str]]:
+    """The states whose course needs no integration, each with what its new values depend on.
+
+    Only events change them, to values in time, constants and other counters.
+    """
+    found: dict[str, set[str]] = {k: set() for k, rate in system.rates.items() if rate.is_zero()}
+    for effect in effects:
+        for name, value in effect.new_states(effect.event.assignments).items():
+            if name in found:
+                found[name].update(names_in(value))
+    while True:
+        known = {TIME, *system.parameters, *found}
+        kept = {name: needs for name, needs in found.items() if needs <= known}
+        if len(kept) == len(found):
+            return found
+        found = kept
+
+
+def _check_algebraic_variables(system: SbmlEquations, effects: list[Effect]) -> None:
+    """They are solved anew after all the jumps of an instant, and not between those."""
+    if not system.guesses:
+        return
+    formulas = expanded(system.derived, "rules")
+    causes = set(names_in(substituted(column(system.residuals), formulas)))
+    upsetting = [effect for effect in effects if not causes.isdisjoint(effect.changes)]
+    for effect in effects:
+        used = names_in(column(effect.new_states(effect.event.assignments).values()))
+        for name in (name for name in used if name in system.guesses):
+            for other in (other for other in upsetting if other is not effect):
+                raise InputError(
+                    f"{effect.event.label} uses {name!r}, which an algebraic rule or a fast "
+                    f"reaction determines and {other.event.label} may change at the same instant. "
+                    "That is not supported. Give it an assignment rule."
+                )
