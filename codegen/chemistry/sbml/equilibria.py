@@ -31,6 +31,7 @@ def equilibrate(parts: Components, system: SbmlEquations) -> None:
         for reaction in parts.reactions
         if reaction.fast
     }
+    _refuse_switching(parts, laws)
     # A rate that is zero everywhere has no equilibrium to hold.
     fast = [item for item, law in laws.items() if item.changes and not law.is_zero()]
     species = list(production(parts, fast))
@@ -73,6 +74,18 @@ def equilibrate(parts: Components, system: SbmlEquations) -> None:
         spent = np.abs(rest) <= _SETTLED * np.abs(system.at_start(amounts)).max()
         ends = dict(zip(species, spent, strict=True))
         system.residuals += [_at_rest(parts, item, laws[item], ends) for item in fast]
+
+
+def _refuse_switching(parts: Components, laws: dict[Reaction, ca.SX]) -> None:
+    """An equilibrium holds always or never."""
+    switches = parts.jumping - {*parts.homes, *parts.homes.values()}
+    for reaction, law in laws.items():
+        for name in (name for name in names_in(law) if name in switches):
+            if substituted(law, {name: 0.0}).is_zero():
+                raise InputError(
+                    f"an event sets {name!r}, and so may switch the fast reaction "
+                    f'{reaction.name!r} on or off. That is not supported. Set fast="false".'
+                )
 
 
 def _stoichiometry(
