@@ -264,7 +264,7 @@ class Integrator:
         before = self._arguments(point, inputs, time)
         change = np.array(self._jump(*before, since)).ravel()
         if not np.isfinite(change).all():
-            for i in np.flatnonzero(self._fires(*before, since)):
+            for i in np.flatnonzero(self._fires(*before, since).full()):
                 if reason := self._model.events[i].stop:
                     raise SimulationError(reason)
             name = self._model.states[np.argmin(np.isfinite(change))].name

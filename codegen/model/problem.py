@@ -405,15 +405,14 @@ def add_event(problem: Problem, trigger: ca.SX, changes: Any) -> None:
     problem._events.append((values.expression(trigger, "The time of an event"), new, None))
 
 
-def add_stop(problem: Problem, trigger: ca.SX, reason: str) -> None:
-    """The model does not hold after this event. A state turns NaN there, so solvers fail too."""
-    state = next(item for item in problem._declared.values() if isinstance(item, State))
-    problem._events.append((trigger, {state.name: ca.log(-1 - problem.time**2)}, reason))
+def add_stop(problem: Problem, trigger: ca.SX, state: str, reason: str) -> None:
+    """The model does not hold after this event. The state turns NaN there, so solvers fail too."""
+    problem._events.append((trigger, {state: ca.log(-1 - problem.time**2)}, reason))
 
 
 def add_factor(problem: Problem, name: str, factor: ca.SX) -> None:
     """The equations see that parameter times this expression in others."""
-    problem._declared[name] = replace(problem._declared[name], factor=factor)  # type: ignore[call-arg]
+    problem._declared[name] = replace(problem._declared[name], factor=factor)
 
 
 def add_check(problem: Problem, check: Callable[[Model], None]) -> None:

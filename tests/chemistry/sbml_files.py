@@ -63,6 +63,18 @@ def reaction(name, changes, law, fast=None, **local):
     return "Reactions", element("reaction", body, id=name, reversible=True, fast=fast)
 
 
+def event(name, trigger, delay=None, priority=None, flags="", /, **assignments):
+    """`flags` names those that are false, of "initialValue persistent useValues"."""
+    on = {key: key not in flags for key in ("initialValue", "persistent")}
+    body = element("trigger", mathml(trigger), **on)
+    for tag, formula in (("delay", delay), ("priority", priority)):
+        body += "" if formula is None else element(tag, mathml(str(formula)))
+    new = [element("eventAssignment", mathml(str(v)), variable=k) for k, v in assignments.items()]
+    body += listed("EventAssignments", new)
+    early = "useValues" not in flags
+    return "Events", element("event", body, id=name, useValuesFromTriggerTime=early)
+
+
 def sbml(*parts, root="", **attributes):
     """Level 3 Version 2, or Version 1 if reactions say whether they are fast."""
     lists = {}

@@ -194,3 +194,47 @@ FORMULAS = {
 @pytest.mark.parametrize("formula", FORMULAS)
 def test_mathml(load, formula):
     check(simulate(load(parameter("x", X), *computed(formula)), [0]), y=FORMULAS[formula])
+
+
+def test_a_boundary_species_keeps_what_the_file_gives_when_its_compartment_is_set(load):
+    problem = load(
+        compartment(size=2),
+        species("feed", initialAmount=6, boundaryCondition=True),
+        species("stock", 4, constant=True, hasOnlySubstanceUnits=True),
+        species("A"),
+        initial("A", "feed"),
+        reaction("r", {"A": 1}, "cell * feed + stock"),
+    )
+    check(simulate(problem, T, parameters={"cell": 3}), feed=2, stock=12, A=2 + 6 * T)
+    check(simulate(problem, T, parameters={"cell": 4, "feed": 1}), feed=0.5, A=0.5 + 4.5 * T)
+    problem.make_control("feed")
+    check(simulate(problem, T, {"feed": 1}, parameters={"cell": 4}), feed=1, A=3 + 5 * T)
+
+
+def test_whole_logarithms_and_roots_are_whole(load):
+    problem = load(
+        *(parameter(name, 2) for name in ("base", "n", "x")),
+        *computed("floor(log(base, x)) + ceil(log(base, x))"),
+        parameter("z", constant=False),
+        rule("assignment", "z", "floor(root(n, x)) + ceil(root(n, x))"),
+    )
+    for base, n in [(2, 3), (2, 29), (3, 5), (4, 3), (5, 3), (10, 3), (7, 10)]:
+        result = simulate(problem, [0], parameters={"base": base, "n": n, "x": base**n})
+        assert (result["y"][0], result["z"][0]) == (2 * n, 2 * base)
+    assert float(load(*computed("floor(log(2, 8))"))["y"]) == 3
+
+
+def test_copasis_function_for_rate_of_is_rate_of(load):
+    note = (
+        '<annotation><symbols xmlns="http://sbml.org/annotations/symbols" '
+        'definition="http://en.wikipedia.org/wiki/Derivative"/></annotation>'
+    )
+    body = note + mathml("lambda(a, NaN)")
+    problem = load(
+        ("FunctionDefinitions", f'<functionDefinition id="d">{body}</functionDefinition>'),
+        parameter("A", 1, False),
+        parameter("B", 0, False),
+        rule("rate", "A", "-A"),
+        rule("rate", "B", "d(A)"),
+    )
+    check(simulate(problem, T), B=np.exp(-T) - 1)

@@ -11,6 +11,7 @@ from tests.chemistry.sbml_files import (
     compartment,
     computed,
     element,
+    event,
     function,
     initial,
     mathml,
@@ -53,11 +54,8 @@ def test_the_way_of_saving_does_not_matter(load, text, encoding):
     assert simulate(load(text, encoding=encoding), [2])["A"] == pytest.approx([8.5])
 
 
-TRIGGER = element("trigger", mathml("A > 2"), initialValue=True, persistent=True)
 FAULTS = {
-    "events on states are not supported.*'dose'": [
-        ("Events", element("event", TRIGGER, id="dose", useValuesFromTriggerTime=True))
-    ],
+    "events on states are not supported.*'dose'": [event("dose", "A > 2", A=0)],
     "constraints are not supported": [("Constraints", element("constraint", mathml("A > 0")))],
     "the rule for 'y' uses delay": computed("delay(A, 1)"),
     "uses 'B', which is not declared": computed("B"),
@@ -130,6 +128,33 @@ def test_packages_that_change_the_meaning_are_refused(load, name, required):
 def test_other_files_are_refused(load, text, cause):
     with pytest.raises(CodegenError, match=cause):
         load(text)
+
+
+LAYOUT, RENDER = package("layout", "false"), package("render", "true")
+DIAGRAM = """<layout:listOfLayouts><render:listOfGlobalRenderInformation>
+<render:globalRenderInformation render:id="é"/></render:listOfGlobalRenderInformation>
+<layout:layout/></layout:listOfLayouts>"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        sbml(*BASE, root=f"{LAYOUT}\n{RENDER}").replace("<model>", f"<model>{DIAGRAM}"),
+        sbml(*BASE, root=LAYOUT).replace("</model>", "<layout:listOfLayouts/></model>"),
+        f"""<sbml xmlns="http://www.sbml.org/sbml/level2/version4" {LAYOUT} level="2" version="4">
+        <model><listOfParameters><parameter id="A" value="1" constant="false"/></listOfParameters>
+        <listOfRules>{rule("rate", "A", "3.75")[1]}</listOfRules></model></sbml>""",
+    ],
+    ids=["render", "empty", "level 2"],
+)
+def test_diagrams_are_ignored(load, text):
+    assert simulate(load(text), [2])["A"] == pytest.approx([8.5])
+
+
+def test_lines_keep_their_numbers_after_a_diagram(load):
+    text = sbml(*BASE, parameter("q", "1,5"), root=f"{LAYOUT} {RENDER}")
+    with pytest.raises(CodegenError, match="line 7 is not valid SBML"):
+        load(text.replace("<model>", f"<model>{DIAGRAM}"))
 
 
 def test_entities_never_read_another_file(load, tmp_path):

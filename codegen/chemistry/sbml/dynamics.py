@@ -20,6 +20,14 @@ class Jump(NamedTuple):
     changes: dict[str, ca.SX]
 
 
+class Stop(NamedTuple):
+    """No run can go on where the level rises, since that state is unknown from there."""
+
+    level: ca.SX
+    state: str
+    reason: str
+
+
 @dataclass(eq=False)
 class SbmlEquations:
     """Formulas may refer to `derived` names; `start` holds formulas in parameters alone."""
@@ -32,7 +40,7 @@ class SbmlEquations:
     start: dict[str, ca.SX] = field(default_factory=dict)
     factors: dict[str, ca.SX] = field(default_factory=dict)  # Of parameters that follow a size.
     jumps: list[Jump] = field(default_factory=list)
-    stops: list[tuple[ca.SX, str]] = field(default_factory=list)  # A level, and why a run ends.
+    stops: list[Stop] = field(default_factory=list)
 
     def at_start(self, expression: ca.SX) -> Array:
         """The value at time zero, with the parameters of the file."""

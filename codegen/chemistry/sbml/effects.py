@@ -40,6 +40,14 @@ class Effect:
         return frozenset(names_in(column(self.event.assignments.values())))
 
     @cached_property
+    def touches(self) -> frozenset[str]:
+        """All that it changes or depends on."""
+        event = self.event
+        formulas = [event.trigger, event.delay, *self.changes.values()]
+        formulas += [] if event.priority is None else [event.priority]
+        return self.reads.union(self.changes, names_in(column(formulas)))
+
+    @cached_property
     def _reads_when_executed(self) -> frozenset[str]:
         sizes = frozenset(names_in(column(self.changes.values())))
         return sizes if self.event.values_from_trigger_time else sizes | self.reads

@@ -27,10 +27,29 @@ def add_events(parts: Components, system: SbmlEquations, horizon: float) -> None
                 )
     effects = [effect for effect in effects if effect.changes]
     _check_algebraic_variables(system, effects)
-    if has_closed_form(system, effects):
-        add_timed(parts, system, effects)
-    else:
-        add_schedule(parts, system, effects, counters, horizon)
+    scheduled: set[Effect] = set()
+    for group in _groups(effects):
+        if has_closed_form(system, group):
+            add_timed(parts, system, group)
+        else:
+            scheduled.update(group)
+    if scheduled:
+        add_schedule(parts, system, [one for one in effects if one in scheduled], counters, horizon)
+
+
+def _groups(effects: list[Effect]) -> list[list[Effect]]:
+    """No event changes a state that one in another group uses or changes."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    changed = {name for effect in effects for name in effect.changes}
+    linked = DisjointSet(changed)
+    for effect in effects:
+        for name in changed & effect.touches:
+            linked.merge(next(iter(effect.changes)), name)
+    groups: dict[str, list[Effect]] = {}
+    for effect in effects:
+        groups.setdefault(linked[next(iter(effect.changes))], []).append(effect)
+    return list(groups.values())
 
 
 def _counters(system: SbmlEquations, effects: list[Effect]) -> dict[str, set[str]]:

@@ -91,8 +91,8 @@ def _declare(problem: Problem, parts: Components, system: SbmlEquations) -> None
     for level, changes in system.jumps:
         level, *new = _split(substituted(column([level, *changes.values()]), formulas), symbols)
         add_event(problem, level, dict(zip(changes, new, strict=True)))
-    for level, reason in system.stops:
-        add_stop(problem, substituted(level, symbols), reason)
+    for level, state, reason in system.stops:
+        add_stop(problem, substituted(substituted(level, formulas), symbols), state, reason)
 
 
 def _split(expressions: ca.SX, symbols: dict[str, ca.SX]) -> list[ca.SX]:

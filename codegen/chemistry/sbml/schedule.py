@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.chemistry.sbml.components import Components
-from codegen.chemistry.sbml.dynamics import Jump, SbmlEquations
+from codegen.chemistry.sbml.dynamics import Jump, SbmlEquations, Stop
 from codegen.chemistry.sbml.effects import Effect, add_memory, memory_name
 from codegen.chemistry.sbml.event_queue import Action, EventQueue, Step
 from codegen.chemistry.sbml.substitution import names_in, substituted
@@ -59,7 +59,8 @@ def add_schedule(
             f"The times of the SBML events are known up to t = {end:g} only. Give from_sbml a "
             "longer horizon."
         )
-        system.stops.append((effects[0].time > end, reason))
+        unknown = next(iter(counted or effects[0].changes))
+        system.stops.append(Stop(effects[0].time > end, unknown, reason))
     _fix(parts, system, counted, fixed)
 
 
@@ -170,6 +171,7 @@ def _fix(
         jump._replace(changes={renamed.get(k, k): value for k, value in jump.changes.items()})
         for jump in system.jumps
     ]
+    system.stops = [one._replace(state=renamed.get(one.state, one.state)) for one in system.stops]
     if fixed:
         logging.getLogger("codegen").warning(
             "The times of the SBML events are worked out on import, so these keep their values "

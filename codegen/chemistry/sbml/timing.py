@@ -6,7 +6,7 @@ from itertools import combinations
 import casadi as ca
 
 from codegen.chemistry.sbml.components import Components, Event
-from codegen.chemistry.sbml.dynamics import Jump, SbmlEquations
+from codegen.chemistry.sbml.dynamics import Jump, SbmlEquations, Stop
 from codegen.chemistry.sbml.effects import Effect, add_memory, memory_name
 from codegen.chemistry.sbml.formulas import TIME
 from codegen.chemistry.sbml.substitution import names_in, substituted
@@ -27,9 +27,9 @@ def has_closed_form(system: SbmlEquations, effects: list[Effect]) -> bool:
     """Whether no event decides the time of one, and they all keep one order."""
     for effect in effects:
         event, time = effect.event, effect.time
-        if not {*names_in(event.trigger)} - {TIME} | {*names_in(event.delay)} <= {
-            *system.parameters
-        }:
+        if not {*names_in(event.trigger)} <= {TIME, *system.parameters}:
+            return False
+        if not {*names_in(event.delay)} <= system.parameters.keys():
             return False
         if event.delay.is_zero():
             continue
@@ -153,10 +153,9 @@ def _memories(system: SbmlEquations, timing: _Timing, earlier: list[_Timing]) ->
 def _guard_delay(system: SbmlEquations, timing: _Timing) -> None:
     event = timing.effect.event
     if not event.delay.is_constant():
-        invalid = ca.logic_not(event.delay >= 0)
-        system.stops.append(
-            (invalid * (timing.effect.time > 0), f"In the SBML model, {negative_delay(event)}")
-        )
+        level = ca.logic_not(event.delay >= 0) * (timing.effect.time > 0)
+        reason = f"In the SBML model, {negative_delay(event)}"
+        system.stops.append(Stop(level, next(iter(timing.effect.changes)), reason))
     elif not float(event.delay) >= 0:
         raise InputError(negative_delay(event))
 
