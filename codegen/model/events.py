@@ -14,7 +14,7 @@ from codegen.support.errors import InputError
 MAX_TIMES = 1000  # Of one event. Each is looked for by itself; `every` needs only one search.
 # Relative. A time this near an event's is that time, as 6 * 0.1 is 0.6. It lies well within the
 # margin at which an integrator keeps from the event.
-_ROUNDING = MARGIN / 8
+ROUNDING = MARGIN / 8
 
 
 def trigger_for(at: Any, every: Any, time: ca.SX) -> ca.SX:
@@ -27,7 +27,7 @@ def trigger_for(at: Any, every: Any, time: ca.SX) -> ca.SX:
             raise InputError(
                 f"An event at t = {float(one):g} lies before the start; give a time from 0 on."
             )
-    time = time * (1 - _ROUNDING)
+    time = time * (1 - ROUNDING)
     if every is None:
         return ca.sum1(time > column(times))
     period = values.expression(every, "every")

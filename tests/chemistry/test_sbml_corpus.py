@@ -91,3 +91,21 @@ def test_biomodels_keep_their_conservation_laws(number, states, laws):
     path = np.array([result[state.name] for state in model.states])
     assert np.abs(np.diff(path)).max() > 1e-3 * path.max()
     assert_allclose(conserved @ np.diff(path), 0, atol=1e-8 * path.max())
+
+
+@pytest.mark.parametrize(
+    ("number", "time", "name", "value"),
+    [
+        (77, 5, "HR", 0.001397779),
+        (81, 15, "PIP2_M", 537.6069),
+        (96, 110, "cLm", 0.03646448),
+        (120, 50, "lck_active", 0.001305529),
+        (121, 500, "o", 0.1430886),
+        (546, 10, "s2", 4056.388),
+        (596, 10, "HP", 4.677563),
+    ],
+)
+def test_biomodels_with_events_or_diagrams_match_libroadrunner(number, time, name, value):
+    """The values are those of libRoadRunner 2.12 at a relative tolerance of 1e-10."""
+    problem = from_sbml(CORPUS / "biomodels" / f"BIOMD{number:010}.xml")
+    assert simulate(problem, [time])[name] == pytest.approx([value], rel=1e-5)

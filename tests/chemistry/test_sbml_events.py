@@ -74,6 +74,12 @@ def test_repeated_and_delayed_doses_follow_their_parameters(load, trigger, doses
         simulate(problem, times, parameters={"lag": -1})
 
 
+def test_a_result_at_the_instant_follows_the_comparison_whatever_the_rounding(load):
+    problem = load(X, Y, event("e", "time >= 0.1", 0.2, x=1), event("f", "time > 0.3", y=1))
+    for time in (0.3, 3 * 0.1):
+        check(simulate(problem, [0.2, time, 0.4]), x=[0, 1, 1], y=[0, 0, 1])
+
+
 def test_species_keep_their_amounts_when_a_compartment_jumps(load):
     problem = load(
         compartment(size=2, constant=False),

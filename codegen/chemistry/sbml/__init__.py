@@ -1,4 +1,4 @@
-"""Problems from SBML files: document -> components -> dynamics -> problem."""
+"""Problems from SBML files: document -> components -> dynamics -> events -> problem."""
 
 from codegen.chemistry.sbml.importer import from_sbml
 

@@ -11,7 +11,7 @@ from codegen.chemistry.sbml.dynamics import Jump, SbmlEquations, Stop
 from codegen.chemistry.sbml.effects import Effect, add_memory, memory_name
 from codegen.chemistry.sbml.event_queue import Action, EventQueue, Step
 from codegen.chemistry.sbml.substitution import names_in, substituted
-from codegen.chemistry.sbml.triggers import Side
+from codegen.chemistry.sbml.triggers import Side, clock, reached
 from codegen.numerics.arrays import Array, column
 from codegen.numerics.instants import MARGIN
 from codegen.support.errors import InputError
@@ -129,9 +129,9 @@ def _level(time: ca.SX, times: Array, side: Side) -> ca.SX:
     total = ca.SX(0)
     for run in min(choices, key=len):
         if len(run) == 1:
-            total += time >= run[0] if side == Side.AT else time > run[0]
+            total += reached(time, run[0], side)
         else:
-            periods = (time - run[0]) / ((run[-1] - run[0]) / (len(run) - 1))
+            periods = (clock(time, side) - run[0]) / ((run[-1] - run[0]) / (len(run) - 1))
             within = ca.fmin(ca.fmax(periods, -0.5), len(run) - 0.5)
             total += ca.floor(within) if side == Side.AT else ca.ceil(within)
     return total

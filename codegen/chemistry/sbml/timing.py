@@ -13,8 +13,10 @@ from codegen.chemistry.sbml.substitution import names_in, substituted
 from codegen.chemistry.sbml.triggers import (
     Instants,
     Side,
+    clock,
     instants_of,
     on_side,
+    reached,
     tests_equality,
     turns_true_once,
 )
@@ -100,12 +102,12 @@ class _Timing:
             return edges if side == Side.AT else ca.SX(0)
         now, earlier = self._sides[side], self._sides[Side(side - 1)]
         at_start = now > (initial if side == Side.AT else earlier)
-        total = substituted(at_start, {TIME: 0.0}) * _reached(time, delay, side)
+        total = substituted(at_start, {TIME: 0.0}) * reached(time, delay, side)
         for first, period in self._instants:
             if period is None:
-                latest, height = first, _reached(time, first + delay, side)
+                latest, height = first, reached(time, first + delay, side)
             else:
-                periods = (time - delay - first) / period
+                periods = (clock(time, side) - delay - first) / period
                 count = ca.floor(periods) if side == Side.AT else ca.ceil(periods) - 1
                 latest = height = first + count * period
             fires = ca.logic_and(latest > 0, substituted(now > earlier, {TIME: latest}))
@@ -126,10 +128,6 @@ class _Timing:
         instants = self._instants if start.is_zero() else [Instants(ca.SX(0)), *self._instants]
         times = [one.time + event.delay for one in instants]
         return [float(t) for t in times] if all(t.is_constant() for t in times) else None
-
-
-def _reached(time: ca.SX, instant: ca.SX, side: Side) -> ca.SX:
-    return time >= instant if side == Side.AT else time > instant
 
 
 def _memories(system: SbmlEquations, timing: _Timing, earlier: list[_Timing]) -> dict[str, str]:

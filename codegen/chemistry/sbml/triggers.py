@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from codegen.model.events import ROUNDING
+from codegen.numerics.graphs import rewrite
 from codegen.numerics.instants import MARGIN
 
 SAME_INSTANT = 10 * MARGIN  # Relative. An integrator takes a jump up to a few margins late.
-_ROUNDING = 2e-15  # Relative, of the two sides of a comparison after a few operations.
+_NOISE = 2e-15  # Relative, of the two sides of a comparison after a few operations.
 _MOST_LINES = 64  # The branches of sums and products multiply.
 _COMPARED_DEPTH = 6  # Of two formulas for an instant. The effort doubles with each level.
 
@@ -45,7 +47,7 @@ def on_side(expression: ca.SX, time: ca.SX, side: Side) -> ca.SX:
         slope = ca.densify(ca.jacobian(gap, time))
         if slope.is_zero():
             return gap
-        reach = SAME_INSTANT * ca.fabs(slope * time) + _ROUNDING * (ca.fabs(a) + ca.fabs(b))
+        reach = SAME_INSTANT * ca.fabs(slope * time) + _NOISE * (ca.fabs(a) + ca.fabs(b))
         return ca.if_else(ca.logic_or(gap == 0, ca.fabs(gap) < reach), int(side) * slope, gap)
 
     def rounded(x: ca.SX) -> tuple[ca.SX, ca.SX]:
@@ -53,31 +55,34 @@ def on_side(expression: ca.SX, time: ca.SX, side: Side) -> ca.SX:
         beyond = excess(x, nearest)
         return nearest - (beyond < 0), nearest + (beyond > 0)
 
-    new: dict[int, ca.SX] = {}
-    for node in _in_time(expression, time):
-        operation = node.op()
-        operands = [new.get(x.element_hash(), x) for x in _operands(node)] or [node]
-        a, b = operands[0], operands[-1]
-        if node.is_symbolic():
-            value = node
-        elif operation in _COMPARISONS:
-            value = ca.SX.binary(operation, excess(a, b), _ZERO)
-        elif operation in (ca.OP_FLOOR, ca.OP_CEIL):
-            value = rounded(a)[operation == ca.OP_CEIL]
-        elif operation == ca.OP_FMOD:
+    def limit(node: ca.SX, operands: list[ca.SX]) -> ca.SX | None:
+        operation, a, b = node.op(), operands[0], operands[-1]
+        if node.element_hash() not in varying:
+            return None
+        if operation in _COMPARISONS:
+            return ca.SX.binary(operation, excess(a, b), _ZERO)
+        if operation in (ca.OP_FLOOR, ca.OP_CEIL):
+            return rounded(a)[operation == ca.OP_CEIL]
+        if operation == ca.OP_FMOD:
             down, up = rounded(a / b)
-            value = a - b * (ca.fmax(down, 0) + ca.fmin(up, 0))
-        elif operation in (ca.OP_SIGN, ca.OP_FABS):
-            value = ca.sign(excess(a, _ZERO)) * (a if operation == ca.OP_FABS else 1)
-        elif operation in (ca.OP_FMIN, ca.OP_FMAX):
-            smaller = excess(a, b) < 0
-            value = ca.if_else(smaller, *((a, b) if operation == ca.OP_FMIN else (b, a)))
-        else:
-            value = (
-                ca.SX.unary(operation, a) if len(operands) == 1 else ca.SX.binary(operation, a, b)
-            )
-        new[node.element_hash()] = value
-    return new.get(expression.element_hash(), expression)
+            return a - b * (ca.fmax(down, 0) + ca.fmin(up, 0))
+        if operation in (ca.OP_SIGN, ca.OP_FABS):
+            return ca.sign(excess(a, _ZERO)) * (a if operation == ca.OP_FABS else 1)
+        if operation in (ca.OP_FMIN, ca.OP_FMAX):
+            return ca.if_else(excess(a, b) < 0, *((a, b) if operation == ca.OP_FMIN else (b, a)))
+        return None
+
+    varying = {node.element_hash() for node in _in_time(expression, time)}
+    return rewrite(expression, limit) if varying else expression
+
+
+def clock(time: ca.SX, side: Side) -> ca.SX:
+    """To compare with instants. Rounding does not move a time off one: 3 * 0.1 is AT 0.3."""
+    return time * (1 + ROUNDING if side == Side.AT else 1 - ROUNDING)
+
+
+def reached(time: ca.SX, instant: ca.SX | float, side: Side) -> ca.SX:
+    return clock(time, side) >= instant if side == Side.AT else clock(time, side) > instant
 
 
 def instants_of(condition: ca.SX, time: ca.SX) -> list[Instants] | None:
