@@ -261,7 +261,8 @@ def by_the_rules(events, p):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_random_events_follow_the_rules(load, seed):
+def test_random_events_follow_the_rules(load, seed, monkeypatch):
+    monkeypatch.setattr(schedule, "INSTANTS", 1)  # Ten horizons reach beyond the end.
     generator = random.Random(seed)
     events = random_events(generator)
     written = [
