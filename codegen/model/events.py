@@ -72,8 +72,7 @@ def check_events(model: Model) -> None:
 
 def check_profiles(model: Model, nodes: Array, parameters: Array, free: Array) -> None:
     """A trigger is followed in time. If a step of a parameter raised it, nothing would fire."""
-    steps = np.diff(parameters[:, : len(nodes)], axis=1)
-    if not (model.events and steps.any()):
+    if not model.events or not (steps := np.diff(parameters[:, : len(nodes)], axis=1)).any():
         return
     levels = ca.Function("levels", model.arguments[3:], [triggers(model)])
     used = np.array(ca.which_depends(triggers(model), model.arguments[3], 1, False))

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from codegen.model.delays import delayed_signals, with_signals
-from codegen.model.events import increments, triggers
+from codegen.model.events import check_profiles, increments, triggers
 from codegen.model.model import Model
 from codegen.model.profiles import Profile
 from codegen.model.roots import Point, Roots, barriers
@@ -148,6 +148,7 @@ class Integrator:
         the samples up to there. A run `after` another goes on with its root and its cost.
         `delayed` gives the signals of the dead times, if these reach back before the run.
         """
+        check_profiles(self._model, breaks[:-1], parameters, free)
         if delayed is None:
             delayed = delayed_signals(self._model, breaks[:-1], controls, parameters[:, 0])
         schedule = _Schedule(self._model, controls, parameters, free, delayed)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from codegen.model import values
-from codegen.model.events import check_profiles
 from codegen.model.factors import scaled
 from codegen.model.integration import Integrator
 from codegen.model.model import Model, names
@@ -75,7 +74,6 @@ def simulate(
     nodes = model.grid * model.duration(free)
     changed = np.diff(np.vstack([control_table, parameter_table]), axis=1).any(axis=0)
     switches = nodes[1:][changed & (nodes[1:] < wanted[-1])]
-    check_profiles(model, nodes[nodes <= wanted[-1]], parameter_table, free)
     breaks = np.unique(np.concatenate([[0.0], wanted, switches]))
     holder = np.searchsorted(nodes, breaks * (1 + 1e-12), side="right") - 1
     inputs = (control_table[:, holder], parameter_table[:, holder], free)

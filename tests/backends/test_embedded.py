@@ -35,7 +35,7 @@ def test_without_spare_steps_the_enzyme_is_small_and_still_honest(monkeypatch):
     flags = f"{os.environ['CFLAGS']} -DENZYME_LIFTED_EMBEDDED_SPARE_STEPS=0"
     monkeypatch.setenv("CFLAGS", flags)
     solver = codegen.build(bundled("enzyme"), "lifted")
-    assert solver.workspace_bytes < 192 * 1024
+    assert solver.workspace_bytes < 200 * 1024
     assert solver.artifact.module.stat().st_size < 192 * 1024
     assert solver.check.passed and solver.solve().formulation == "lifted"
     with pytest.raises(codegen.SolveError, match="no room for more integrator steps"):

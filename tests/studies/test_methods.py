@@ -1,6 +1,7 @@
 """Every manifold method solves the enzyme at any stiffness, and the back ends agree."""
 
 import importlib
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,10 +9,12 @@ import pytest
 
 import codegen
 from codegen.backends.ipopt.backend import IpoptProgram
+from codegen.backends.registry import C_BACKENDS
 from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
 from codegen.cli.loading import bundled_names
 from codegen.problems import enzyme
+from codegen.transcription.steps import choose_equal_steps
 
 METHODS = ["qssa", "zdp2", "zdp3", "zdp2-slow", "lebiedz-unger"]
 STARTS = [{"s": 1.0, "c": 0.5}, {"s": 0.5, "c": 0.0}, {"s": 20.0, "c": 0.9}]
@@ -66,17 +69,21 @@ def test_lebiedz_unger_in_each_formulation(formulation):
 
 
 @pytest.mark.parametrize("name", bundled_names())
-def test_the_back_ends_agree(name):
-    """IPOPT takes our steps. acados takes equal ones, so its controls are judged by replay."""
+@pytest.mark.parametrize("backend", C_BACKENDS)
+def test_the_back_ends_agree(name, backend):
+    """Each with IPOPT on its own steps, since acados takes equal ones."""
     problem = importlib.import_module(f"codegen.problems.{name}").problem
     stages, interface = formulate(problem.freeze(), Options(accuracy=None))
+    if backend == "acados":
+        stages = replace(stages, discretization=choose_equal_steps(stages))
     expected = codegen.Solver(interface, IpoptProgram(stages, nested=False)).solve()
-    embedded, acados = (solver(name, "lifted", one).solve() for one in ("embedded", "acados"))
-    assert embedded.objective == pytest.approx(expected.objective, rel=1e-6)
-    replayed, wanted = (codegen.replay(problem, one).objective for one in (acados, expected))
-    assert replayed < wanted + 1e-6 * abs(wanted)
+    solution = solver(name, "lifted", backend).solve()
+    # The objective that acados reports is integrated on our steps, so its controls are replayed.
+    judged = [
+        codegen.replay(problem, one) if backend == "acados" else one for one in (solution, expected)
+    ]
+    assert judged[0].objective == pytest.approx(judged[1].objective, rel=1e-6)
     for key, values in expected.items():
         # The plain program leaves in what an integration error takes below zero.
         wanted = np.maximum(values, 0) if key in interface.states else values
-        for solution in (embedded, acados):
-            assert solution[key] == pytest.approx(wanted, abs=1e-3 * np.abs(values).max())
+        assert solution[key] == pytest.approx(wanted, abs=1e-3 * np.abs(values).max())
