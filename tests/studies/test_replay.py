@@ -93,9 +93,11 @@ def test_a_soft_limit_is_reported_with_its_amount_and_is_no_fault():
 def test_an_unstable_plant_is_a_note_and_hides_no_fault(cubic):
     problem = codegen.Problem("unstable", horizon=6.0, intervals=60)
     x, u = problem.state("x", 0.01), problem.control("u", -5, 5)
-    problem.ode(x, 5 * x + cubic * x**3 + u)
+    # The build's own trials are spared the blow-up, which takes an integrator seconds to find.
+    problem.ode(x, 5 * x + problem.parameter("cubic", 0.0) * x**3 + u)
     problem.minimize(running=x**2 + u**2, final=10 * x**2)
-    model, solution = problem.freeze(), codegen.build(problem, "full", "ipopt").solve()
+    solver = codegen.build(problem, "full", "ipopt")
+    model, solution = problem.freeze(), solver.solve(parameters={"cubic": cubic})
     verdict = judge(model, solution)
     assert verdict.check.passed and "unstable" in verdict.notes[0]
     riccati = 1e-4 * (5 + np.sqrt(26))  # Controls that are held cost a little more.
