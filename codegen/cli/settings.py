@@ -9,7 +9,7 @@ import casadi as ca
 
 from codegen.model import values
 from codegen.model.model import Model, names
-from codegen.model.profiles import Profile, interval_values, read_profiles, read_value
+from codegen.model.profiles import Profile, read_profiles, read_value
 from codegen.model.vectors import meant, with_vectors
 from codegen.support.errors import InputError, unknown_name
 from codegen.support.tables.headers import CLOCKS
@@ -50,7 +50,7 @@ def parse_settings(
 ) -> Settings:
     """A simulation may also set what a solver would choose: controls and free parameters.
 
-    Profiles are cut to the nodes, unless the horizon is `receding`.
+    Profiles are cut to the nodes, unless it is a simulation or the horizon is `receding`.
     """
     settings = Settings()
     homes: dict[str, dict[str, Any]] = dict.fromkeys(names(model.states), settings.initial)
@@ -70,11 +70,13 @@ def parse_settings(
                 settings.initial[name] = float(profile.values[0])
                 continue
             if name in names(model.controls):
-                settings.controls[name] = interval_values(profile, model.times, model.intervals)
+                settings.controls[name] = profile
                 continue
             what, nodes = f"The profile of {name!r}", model.intervals + 1
             settings.parameters[name] = (
-                profile if receding else values.profile(profile.at_nodes(model.times), nodes, what)
+                profile
+                if receding or simulating
+                else values.profile(profile.at_nodes(model.times), nodes, what)
             )
         if found:
             continue

@@ -18,7 +18,7 @@ from codegen.runtime.interface import indexed
 from codegen.runtime.module import DOUBLE, INT, POINTER, SIZE, Handle, fields_of
 from codegen.runtime.serialized import SerializedArtifact, serialize
 from codegen.support.errors import InputError
-from codegen.support.tables.frames import by_name
+from codegen.support.tables.frames import by_name, is_missing
 
 Values = Mapping[str, Any] | None
 
@@ -146,7 +146,7 @@ class Estimator:
         known = self.description
         readings = np.full(len(known.measurements), math.nan)
         for i, name, value in indexed(measurements, known.measurements, "measurement"):
-            if value is not None:
+            if not is_missing(value):
                 readings[i] = values.profile(value, 1, f"The measurement {name!r}")[0]
         parameters = by_name(parameters, known.parameters)
         settings = [

@@ -13,12 +13,13 @@ from codegen.model.model import Control, Measurement, Parameter, State, Variable
 from codegen.model.moves import read_moves
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
+from codegen.support.tables.time_units import check_time_unit
 
 V = TypeVar("V", bound=Variable)
 
 
 class Declarations:
-    time_unit: str | None = None
+    _time_unit: str | None = None
 
     def __init__(self, name: str, horizon: float, grid: Array) -> None:
         self.name, self.horizon, self._grid = name, horizon, grid
@@ -30,6 +31,17 @@ class Declarations:
         self._outputs: dict[str, ca.SX] = {}
         self._measurements: dict[str, Measurement] = {}
         self._delays: dict[str, tuple[str, float]] = {}  # The control and the dead time.
+
+    @property
+    def time_unit(self) -> str | None:
+        """Times in tables are converted to it. Set it on an imported problem that has none."""
+        return self._time_unit
+
+    @time_unit.setter
+    def time_unit(self, unit: str | None) -> None:
+        if unit is not None:
+            check_time_unit(unit)
+        self._time_unit = unit
 
     @property
     def intervals(self) -> int:
@@ -93,6 +105,8 @@ class Declarations:
             return self._vector(self.state, name, size, options)
         common = self._variable(name, lower, upper, scale, None)
         what = f"The initial value of {name!r}"
+        if isinstance(initial, list | tuple | np.ndarray) and _length(initial) > 1:
+            raise InputError(f"{what} must be a scalar; for a vector, add size={_length(initial)}.")
         start = values.expression(initial, what)
         if start.is_constant():
             values.inside(values.number(start, what), common["lower"], common["upper"], what)
@@ -508,3 +522,8 @@ def _inner_guess(lower: float, upper: float) -> float:
     return (
         (lower + upper) / 2 if np.isfinite(upper - lower) else 2 * float(np.clip(0, lower, upper))
     )
+
+
+def _length(value: Any) -> int:
+    """NumPy would try to make numbers of the symbols in a list."""
+    return value.size if isinstance(value, np.ndarray) else len(value)

@@ -8,7 +8,7 @@ import numpy as np
 from codegen.model import values
 from codegen.model.model import Model
 from codegen.numerics.arrays import Array, column
-from codegen.numerics.instants import MARGIN
+from codegen.numerics.instants import MARGIN, just_before
 from codegen.support.errors import InputError
 
 MAX_TIMES = 1000  # Of one event. Each is looked for by itself; `every` needs only one search.
@@ -19,7 +19,7 @@ ROUNDING = MARGIN / 8
 
 def trigger_for(at: Any, every: Any, time: ca.SX) -> ca.SX:
     """It rises just after each time, so a value at that very time is the one before the jump."""
-    listed = isinstance(at, list | tuple) or (isinstance(at, np.ndarray) and at.ndim > 0)
+    listed = isinstance(at, list | tuple) or getattr(at, "ndim", 0) > 0
     times = [values.expression(one, "The time of an event") for one in (at if listed else [at])]
     values.count(len(times), "The number of an event's times", MAX_TIMES)
     for one in times:
@@ -48,6 +48,16 @@ def increments(model: Model, fires: ca.SX) -> ca.SX:
         change = column(value - z[place] for place, value in event.changes)
         total[places] += ca.if_else(fires[i], ca.substitute(change, z, z + total), 0)
     return total
+
+
+def have_happened(model: Model, times: Array, parameters: Array) -> np.ndarray:
+    """Whether an event lies at each time and counts as past there, as one of `time >= t` does."""
+    levels = ca.Function("levels", model.arguments[3:], [triggers(model)])
+    free = [item.start for item in model.free]
+    now, before = (
+        levels(parameters, free, one[None]).full() for one in (times, just_before(times))
+    )
+    return np.asarray((now > before).any(axis=0))
 
 
 def all_changes(model: Model) -> ca.SX:

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -16,7 +15,7 @@ from codegen.model.roots import Point, Roots, barriers
 from codegen.model.switches import time_indicators
 from codegen.model.validation import labelled_expressions
 from codegen.numerics.arrays import Array, column, evaluate_columns
-from codegen.numerics.instants import MARGIN, Piece, pieces_between
+from codegen.numerics.instants import Piece, just_after, just_before, pieces_between
 from codegen.numerics.integration import MOST_STEPS, TIGHT, SpanIntegrator, Tolerances
 from codegen.support.errors import SimulationError
 
@@ -24,7 +23,6 @@ _SAMPLED = ("times", "states", "algebraics", "controls", "parameters", "cost")
 # Samples can miss the whole life of an intermediate. Its size is no less than this share of the
 # first estimate, which the absolute tolerance still leaves far behind.
 _LEAST_SIZE = 1e-12
-_LEAST_TIME = 1e-200  # Around t = 0, which has no relative margin.
 
 
 @dataclass(frozen=True)
@@ -91,15 +89,6 @@ class _Schedule:
     def at(self, segment: int, time: float) -> tuple[Array, ...]:
         parameters = with_signals(self.model, self.parameters[:, segment], self.delayed, time)
         return self.controls[:, segment], parameters, self.free
-
-
-def _just_before(time: Any) -> Any:
-    """An instant between the two counts as lying at that time."""
-    return time - MARGIN * np.abs(time) - _LEAST_TIME
-
-
-def just_after(time: Any) -> Any:
-    return time + MARGIN * np.abs(time) + _LEAST_TIME
 
 
 class Integrator:
@@ -181,7 +170,7 @@ class Integrator:
         """Samples that start segments, after any event whose trigger has risen at that time."""
         if not self._model.events:
             return path
-        since = _just_before(path.times)[None]
+        since = just_before(path.times)[None]
         change = evaluate_columns(self._jump, *path.arguments, since)[0][:, :, 0].T
         jumped = replace(path, states=path.states + change, algebraics=path.algebraics.copy())
         for k in np.flatnonzero(change.any(axis=0)):
@@ -214,7 +203,7 @@ class Integrator:
             np.repeat(one[:, :done], each, axis=1)
             for one in (schedule.controls, schedule.parameters)
         )
-        sides = np.column_stack([just_after(times[:, 0]), _just_before(times[:, 1:])]).ravel()
+        sides = np.column_stack([just_after(times[:, 0]), just_before(times[:, 1:])]).ravel()
         p = with_signals(self._model, p, schedule.delayed, sides)
         return Trajectory(times.ravel(), table[:n], table[n:-1], u, p, schedule.free, table[-1])
 
@@ -239,7 +228,7 @@ class Integrator:
         elif pieces := self._pieces(np.concatenate(inputs), schedule.delayed, start, stop):
             return self._piecewise(point, functools.partial(schedule.at, k), start, pieces, sizes)
         else:
-            point = self._jumped(point, inputs, _just_before(start), just_after(start))
+            point = self._jumped(point, inputs, just_before(start), just_after(start))
             samples = self._cross(point, inputs, start, stop, sizes)
         return samples, self._arguments(samples[:, -1], inputs, stop)
 
@@ -284,7 +273,7 @@ class Integrator:
         sizes: Array,
     ) -> tuple[Array, Point]:
         """A sample at a switch takes the limit from the left."""
-        stop, since = pieces[-1].stop, _just_before(start)
+        stop, since = pieces[-1].stop, just_before(start)
         wanted = stop - (stop - start) * (1 - np.array(self._fractions))
         now, before = start, self._arguments(point, inputs_at(just_after(start)), start)
         samples: list[Array] = []

@@ -29,7 +29,6 @@ from codegen.model.model import (
 )
 from codegen.numerics.arrays import Array, column
 from codegen.support.errors import InputError, unknown_name
-from codegen.support.tables.time_units import check_time_unit
 
 MAX_INTERVALS = 100_000
 FORMAT = 1  # Of a pickled problem.
@@ -74,8 +73,6 @@ class Problem(Declarations):
         super().__init__(
             values.text(name, "The name of the problem"), *_time_grid(horizon, intervals, grid)
         )
-        if time_unit is not None:
-            check_time_unit(time_unit)
         self.time_unit = time_unit
         self._rates: dict[str, ca.SX] = {}
         self._equations: list[ca.SX] = []
@@ -367,7 +364,7 @@ class Problem(Declarations):
     def _for_states(self, states: Any, given: Any, call: str, kind: str) -> dict[str, ca.SX]:
         found = names(self._items(states, State, f"{call} needs a state of this problem first"))
         each = (
-            vectors.for_each(given, len(found), f"The {kind} of {found[0]!r} and the rest")
+            vectors.for_each(given, len(found), f"The {kind} of {found[0]!r} to {found[-1]!r}")
             if len(found) > 1
             else [given]
         )

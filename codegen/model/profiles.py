@@ -200,7 +200,7 @@ def _over_index(series: Any, name: str, time_unit: str | None) -> Any:
         return series
     title, stamped = frames.title_of(index.name), is_stamp(frames.as_cell(index[0]))
     if stamped and time_unit is None:
-        remedy = 'To use its dates, give the problem a unit, as in Problem(..., time_unit="h").'
+        remedy = 'To use its dates, give the problem a unit, such as time_unit="h".'
     elif stamped or Vocabulary((), timed=True).heading(title):
         what, frame = f"series for {name!r}", series.to_frame("value")
         try:

@@ -55,7 +55,7 @@ def checked(model: Model) -> Model:
     _check_expressions(
         times,
         column([constants, model.time]),
-        "is no parameter; events on states are not supported",
+        "is no parameter; events on states are not supported, nor on controls",
     )
     _check_expressions(weights, model.arguments[3], "is no parameter")
     if called:

@@ -58,7 +58,7 @@ def for_each(value: Any, size: int, what: str) -> list[Any]:
             parts = list(value) if table is None else table.ravel().tolist()
     if len(parts) not in (1, size):
         raise InputError(
-            f"{what} has {len(parts)} entries or columns; give one, or {size}: one a member."
+            f"{what} has {len(parts)} entries or columns; give one for all, or {size}."
         )
     return parts * (size // len(parts))
 

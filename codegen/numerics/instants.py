@@ -1,7 +1,7 @@
 """Cuts a span of time at the instants where piecewise constant indicators change."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,16 @@ _SAMPLES = 256  # Indicators reveal narrow pulses by themselves; these serve irr
 _MOST_INSTANTS = 100_000  # Each restarts the integrator, so this many take minutes.
 _MOST_HALVINGS = 200  # Only an instant at t = 0 takes them all, since numbers are dense there.
 MARGIN = 1e-13  # Relative. Closer to an instant, rounding decides on which side a time lies.
+_LEAST_TIME = 1e-200  # Around t = 0, which has no relative margin.
+
+
+def just_before(time: Any) -> Any:
+    """An instant between the two counts as lying at that time."""
+    return time - MARGIN * np.abs(time) - _LEAST_TIME
+
+
+def just_after(time: Any) -> Any:
+    return time + MARGIN * np.abs(time) + _LEAST_TIME
 
 
 class Piece(NamedTuple):

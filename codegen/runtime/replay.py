@@ -6,13 +6,14 @@ import numpy as np
 
 from codegen.model.capping import capped_run
 from codegen.model.delays import delayed_signals, with_signals
-from codegen.model.integration import Integrator, Trajectory, just_after
+from codegen.model.integration import Integrator, Trajectory
 from codegen.model.model import Constraint, Model, names
 from codegen.model.moves import move_cost
 from codegen.model.problem import Problem
 from codegen.model.profiles import Profile
 from codegen.model.series import Series
 from codegen.numerics.arrays import Array, column
+from codegen.numerics.instants import just_after
 from codegen.runtime.solution import Solution
 from codegen.support.errors import InputError
 

@@ -11,7 +11,7 @@ from codegen.model.factors import scaled
 from codegen.model.integration import Integrator
 from codegen.model.model import Model, names
 from codegen.model.problem import Problem
-from codegen.model.profiles import interval_values, node_values, with_tables_read
+from codegen.model.profiles import Profile, interval_values, node_values, with_tables_read
 from codegen.model.series import Series
 from codegen.model.vectors import by_member
 from codegen.numerics.arrays import Array, column
@@ -29,7 +29,10 @@ def simulate(
     initial: Mapping[str, float] | None = None,
     parameters: Mapping[str, Any] | str | os.PathLike[str] | None = None,
 ) -> Series:
-    """Integrate the full model from t = 0. Inputs keep their last value beyond the horizon.
+    """Integrate the full model from t = 0.
+
+    Beyond the horizon, a table with times is followed row by row, and other inputs keep their last
+    value.
 
     Args:
         problem: A problem, which needs no control and no cost.
@@ -72,11 +75,16 @@ def simulate(
         start[names(model.states).index(name)] = values.number(value, f"The state {name!r}")
 
     nodes = model.grid * model.duration(free)
-    changed = np.diff(np.vstack([control_table, parameter_table]), axis=1).any(axis=0)
+    table = np.vstack([control_table, parameter_table])
+    if wanted[-1] > nodes[-1]:
+        given = by_member(held or {}, names(model.controls))
+        given = {**given, **by_member(named or {}, names(model.parameters))}
+        nodes, table = _continued(model, nodes, table, given)
+    changed = np.diff(table, axis=1).any(axis=0)
     switches = nodes[1:][changed & (nodes[1:] < wanted[-1])]
     breaks = np.unique(np.concatenate([[0.0], wanted, switches]))
     holder = np.searchsorted(nodes, breaks * (1 + 1e-12), side="right") - 1
-    inputs = (control_table[:, holder], parameter_table[:, holder], free)
+    inputs = (*np.split(table[:, holder], [len(model.controls)]), free)
     # An empty last segment, so each time starts one.
     integrator = Integrator(model)
     path = integrator.run(np.append(breaks, breaks[-1]), start, *inputs)
@@ -88,6 +96,24 @@ def simulate(
     p = path.evaluate(model, column(map(scaled, model.parameters)))
     outputs = path.evaluate(model, column(value for _, value in model.outputs))
     return Series(wanted, dict(zip(labels, np.vstack([z, a, u, p, q, outputs]), strict=True)))
+
+
+def _continued(
+    model: Model, nodes: Array, table: Array, given: Mapping[str, Any]
+) -> tuple[Array, Array]:
+    """The times and the inputs, with the rows that tables have from the last node on."""
+    inputs = names((*model.controls, *model.parameters))
+    timed = {
+        inputs.index(name): one
+        for name, one in given.items()
+        if isinstance(one, Profile) and one.times is not None and one.times[0] <= 0
+    }
+    rows = np.concatenate([nodes[-1:], *(np.asarray(one.times) for one in timed.values())])
+    later = np.unique(rows[rows >= nodes[-1]])
+    columns = np.repeat(table[:, -1:], len(later), axis=1)
+    for place, profile in timed.items():
+        columns[place] = profile.at(later)
+    return np.append(nodes[:-1], later), np.hstack([table[:, :-1], columns])
 
 
 def _inputs(

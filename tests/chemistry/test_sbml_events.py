@@ -106,7 +106,7 @@ def test_a_delayed_value_is_that_of_the_trigger_or_of_the_execution(load, flags,
 
 def test_what_a_schedule_depends_on_cannot_be_set(load, caplog):
     problem = load(*DRUG, *COUNTED, X, parameter("on", 1), event("apart", "time > on", x=1))
-    assert "no parameters: period." in caplog.text
+    assert "cannot be set: period, n." in caplog.text
     times = [0.5, 1, 9.1]
     check(simulate(problem, times), A=remains(times, 0.75 * np.arange(1, 13)), n=[0, 1, 12])
     check(simulate(problem, [0.2], parameters={"on": 0.1}), x=1, period=0.75)
@@ -275,3 +275,12 @@ def test_random_events_follow_the_rules(load, seed, monkeypatch):
     result = simulate(problem, np.arange(2 * END) / 2, parameters={"p": p} if settable else None)
     # Values pass through zero, where only the integrator's absolute error counts.
     assert_allclose([result[name] for name in "xyn"], by_the_rules(events, p), atol=1e-6)
+
+
+@pytest.mark.parametrize("relation", [">=", ">"])
+def test_a_fit_reads_a_sample_at_a_dose_on_the_side_of_the_trigger(load, relation):
+    doses = (event(f"e{at}", f"time {relation} {at}", A="A + dose") for at in (1, 3))
+    problem, times = load(*DRUG, parameter("dose", 1), *doses), np.arange(7) / 2
+    readings = 2.5 * np.array(remains(times - 1e-12 * (relation == ">"), [1, 3]))
+    result = codegen.fit(problem, {"t": times, "A": readings}, ["dose"])
+    assert result.values["dose"] == pytest.approx(2.5) and result.sum_of_squares < 1e-10

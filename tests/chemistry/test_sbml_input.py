@@ -118,7 +118,7 @@ def test_packages_that_change_the_meaning_are_refused(load, name, required):
     ("text", "cause"),
     [
         (TEXT[:-9], "not well-formed XML"),
-        ("A -> B", "line 1, column .* not well-formed XML"),
+        ("A -> B", "begins with 'A -> B', so it is no XML"),
         ("<plant/>", "root element is <plant>"),
         ('<sbml level="1" version="2"/>', "Level 1 is not supported"),
         (TEXT.partition("<model")[0] + "</sbml>", "no <model>"),
@@ -190,3 +190,26 @@ def test_damaged_files_load_or_give_a_message(load):
         except CodegenError as error:
             refused += "model.xml" in str(error)
     assert 75 < refused < 150
+
+
+@pytest.mark.parametrize(
+    ("unit", "expected"),
+    [
+        ('kind="second" multiplier="3600" scale="0" exponent="1"', "h"),
+        ('kind="second" multiplier="6" scale="1" exponent="1"', "min"),
+        ('kind="second" multiplier="7" scale="0" exponent="1"', None),
+        ('kind="second" multiplier="60" scale="0" exponent="-1"', None),
+    ],
+)
+def test_the_declared_unit_of_time_is_the_problems(load, unit, expected):
+    units = f'<unitDefinition id="own"><listOfUnits><unit {unit}/></listOfUnits></unitDefinition>'
+    assert load(*BASE, ("UnitDefinitions", units), timeUnits="own").time_unit == expected
+
+
+def test_a_model_without_a_unit_of_time_can_be_given_one(load):
+    problem = load(*BASE)
+    assert (problem.time_unit, load(*BASE, timeUnits="second").time_unit) == (None, "s")
+    problem.time_unit = "h"
+    assert problem.freeze().time_unit == "h"
+    with pytest.raises(CodegenError, match="time_unit must be one of"):
+        problem.time_unit = "fortnight"

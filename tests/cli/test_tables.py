@@ -67,3 +67,11 @@ def test_a_row_of_totals_is_no_case(tmp_path):
     assert cases(tmp_path, "case,s\na,1\nb,2\nTotal,4\n").labels[-1] == "Total"
     with pytest.raises(InputError, match="line 4: 'Total' is the sum"):
         cases(tmp_path, "case,s\na,1\nb,2\nTotal,3\n")
+
+
+def test_a_simulation_follows_a_table_beyond_the_horizon(cli):
+    Path("p.py").write_text(PAIR)
+    Path("plan.csv").write_text("t,w[0],u\n0,1,0\n2,1,10\n2.5,3,10\n4.25,3,0\n")
+    found = json.loads(cli("simulate", "p.py", "--set", "plan.csv", "--horizon", 6, "--json").out)
+    ends = [found["values"][name][-1] for name in ("x[0]", "x[1]")]
+    assert ends == pytest.approx([2.5 + 3 * 3.5 + 22.5, 22.5])

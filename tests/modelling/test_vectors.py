@@ -100,6 +100,7 @@ def test_bad_vectors_leave_nothing_behind():
     for arguments, told in (
         ({"initial": [1, 2], "size": 3}, "has 2 entries"),
         ({"initial": [0, 5], "upper": 1, "size": 2}, r"'x\[1\]', 5, lies outside"),
+        ({"initial": [1, 2]}, "add size=2"),
         ({"initial": 0, "size": 0}, "between 1 and 10000"),
     ):
         with pytest.raises(InputError, match=told):

@@ -154,3 +154,10 @@ def test_rows_give_the_contents_of_a_reactor_and_a_gas():
     pytest.importorskip("cantera")
     start = codegen.simulate(codegen.from_cantera("h2o2.yaml", 1, 1, composition=rows.iloc[1]), [0])
     assert start["O2"] == pytest.approx(3 * start["H2"])
+
+
+def test_the_times_of_an_event_may_be_a_column():
+    problem = codegen.Problem("doses", 2.0, 2)
+    problem.ode(x := problem.state("x", 0.0), 0)
+    problem.event(pd.Series([0.5, 1.5]), {x: x + 1})
+    assert codegen.simulate(problem, [1, 2])["x"] == pytest.approx([1, 2])

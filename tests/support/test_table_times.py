@@ -33,6 +33,7 @@ def read(tmp_path_factory):
         "t/s;w in kg\n0;1\n5.400,0;2",
         "time_min,w (J/(kg K))\n0,1\n90,2",
         "time,w\nmin,kg\n0,1\n90,2",
+        "Run 7\n[min],kg/h\nTime,w\n0,1\n90,2",
         "time,w\n[d],1\n0,1\n0.0625,2",
         "time,w\n,-\n0,1\n1.5,2",
         "# t w\n# min kg\n0 1\n90 2",
@@ -157,3 +158,13 @@ def test_stamps_are_read_rightly_or_called_ambiguous(read, start, steps, date, t
         assert "ambiguous" in str(error) and "/" in date
     else:
         assert table.times == [one / unit[1] for one in seconds]
+
+
+def test_a_title_that_begins_like_a_unit_is_said(read):
+    with pytest.warns(InputWarning, match="'Day' above 'time' is taken for a title"):
+        assert read("Day,Monday\ntime,w\n0,1\n2,2").times == [0, 2]
+
+
+def test_rows_of_tags_and_values_are_named(read):
+    with pytest.raises(InputError, match=r"line 2: .* a column of its own"):
+        read("Tag,Stamp,Value\nw,2024-03-13 22:30:00,2\nw,2024-03-13 22:40:00,3")

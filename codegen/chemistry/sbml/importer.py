@@ -14,6 +14,7 @@ from codegen.chemistry.sbml.equilibria import equilibrate
 from codegen.chemistry.sbml.events import add_events
 from codegen.chemistry.sbml.formulas import TIME
 from codegen.chemistry.sbml.substitution import expanded, substituted
+from codegen.chemistry.sbml.units import time_unit
 from codegen.model.problem import Problem, add_event, add_factor, add_stop
 from codegen.model.values import MAX_NAME_LENGTH
 from codegen.numerics.arrays import column
@@ -47,9 +48,15 @@ def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: in
     problem = Problem("sbml", horizon, intervals)
     text = read_text(path, "SBML file", MAX_BYTES, unpacked)
     refuse_other_kinds(text, f"The file {str(path)!r}", SBML)
+    if not text.lstrip().startswith("<"):
+        raise InputError(
+            f"The file {str(path)!r} begins with {text.lstrip()[:30]!r}, so it is no XML. Give an "
+            "SBML file, and remove any text before its first tag."
+        )
     try:
         document = parse(text)
         problem.name = document.getModel().getId()[:MAX_NAME_LENGTH] or problem.name
+        problem.time_unit = time_unit(document.getModel())
         parts = read_components(document.getModel())
         system = assign_roles(parts)
         equilibrate(parts, system)

@@ -172,9 +172,9 @@ def _fix(
         for jump in system.jumps
     ]
     system.stops = [one._replace(state=renamed.get(one.state, one.state)) for one in system.stops]
-    if fixed:
+    if fixed or counted:
         logging.getLogger("codegen").warning(
-            "The times of the SBML events are worked out on import, so these keep their values "
-            "from the file and are no parameters: %s.",
-            ", ".join(fixed),
+            "The times of the SBML events are worked out on import, so these follow from the "
+            "file and cannot be set: %s.",
+            ", ".join([*fixed, *counted]),
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from codegen.estimation.tuning import constants, start_of
+from codegen.model.events import have_happened
 from codegen.model.model import Model, Parameter, names
 from codegen.model.profiles import Profile
 from codegen.model.records import Record, dates_as_numbers, read_record
@@ -13,6 +14,9 @@ from codegen.numerics.arrays import Array
 from codegen.support.errors import InputError
 
 MAX_EXPERIMENTS = 1000
+_JUST_AFTER = (
+    1e-9  # Of an experiment: ten times the margin that the integrator keeps from an event.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +100,7 @@ def _experiment(model: Model, record: Record, measurable: list[str]) -> Experime
         [record.columns[n] for n in measured]
     )
     noise = {one.name: one.noise for one in model.measurements}
-    return Experiment(
+    found = Experiment(
         label=record.label,
         times=times,
         inputs=inputs,
@@ -106,6 +110,19 @@ def _experiment(model: Model, record: Record, measurable: list[str]) -> Experime
         noise=np.array([noise.get(name, 1.0) for name in measured]),
         has_noise=all(name in noise for name in measured),
     )
+    return _read_after_events(model, found) if model.events else found
+
+
+def _read_after_events(model: Model, one: Experiment) -> Experiment:
+    """A row shows the states before its events. So a reading moves on a little where `simulate`
+    gives the value after one."""
+    parameters = one.inputs[:, len(model.controls) :][:, : len(model.parameters)]
+    late = have_happened(model, one.times, parameters.T)
+    moved = one.times[late] + _JUST_AFTER * one.times[-1]
+    finer = one.refined(moved)
+    finer.readings[np.searchsorted(finer.times, one.times[late])] = np.nan
+    finer.readings[np.searchsorted(finer.times, moved)] = one.readings[late]
+    return finer
 
 
 def _recorded(record: Record, name: str) -> Profile:

@@ -114,7 +114,8 @@ def _from_stamps(
         raise sheet.error(
             0,
             f"{described(column)} holds dates or times, and the problem has no unit of time to "
-            'convert them to. Give it one, as in Problem(..., time_unit="h"), or write numbers.',
+            'convert them to. Give it one, as in Problem(..., time_unit="h") or '
+            'problem.time_unit = "h", or write numbers.',
         )
     elapsed = stamps.is_duration(first) or heading.name.startswith("elapsed")
     seconds = stamps.read_stamps(sheet, column.cells, heading.unit, elapsed)

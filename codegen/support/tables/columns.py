@@ -36,6 +36,7 @@ def assign_roles(sheet: Sheet, vocabulary: Vocabulary, others: bool) -> Roles:
     """Also takes the units and comments out of the rows. With `others`, any column may be there."""
     headings = {one: found for one in sheet.columns if (found := vocabulary.heading(one.title))}
     _take_units(sheet, headings, vocabulary)
+    _take_units_above(sheet, headings)
     _drop_comments(sheet, headings, vocabulary)
     if not sheet.lines:
         raise sheet.header_error("there are no rows below the header; add some.")
@@ -86,7 +87,7 @@ def _take_units(sheet: Sheet, headings: Headings, vocabulary: Vocabulary) -> Non
     row = {column: as_text(column.cells[0]) for column in headings}
     if commented := is_comment(sheet.columns[0].cells[0]):
         row = {column: cell.removeprefix("#").strip() for column, cell in row.items()}
-    units = {one: re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", cell) for one, cell in row.items()}
+    units = {one: _without_brackets(cell) for one, cell in row.items()}
     labels = [row.pop(one) for one, heading in headings.items() if heading.name in vocabulary.text]
     clocks = [column for column in row if headings[column].is_clock]
     # A row of data has a time. Without a clock, a faulty first row must not pass for units.
@@ -108,6 +109,24 @@ def _take_units(sheet: Sheet, headings: Headings, vocabulary: Vocabulary) -> Non
         if not own and unit not in _NO_UNIT:
             headings[column] = replace(headings[column], unit=unit)
     sheet.keep(list(range(1, len(sheet.lines))))
+
+
+def _take_units_above(sheet: Sheet, headings: Headings) -> None:
+    """A row above the names is a title, unless it has a unit of time above a clock without one."""
+    units = {one: _without_brackets(one.above) for one, own in headings.items() if not own.unit}
+    if not (clocks := [one for one in units if headings[one].is_clock and seconds_in(units[one])]):
+        return
+    if all(one.above in _NO_UNIT or _is_plainly_unit(one.above) for one in units):
+        headings |= {c: replace(headings[c], unit=u) for c, u in units.items() if u not in _NO_UNIT}
+    else:  # As "Day, Monday" is.
+        warn_of_input(
+            f"{sheet.label}: {clocks[0].above!r} above {clocks[0].title!r} is taken for a title. "
+            "If that row holds units, put it below the names."
+        )
+
+
+def _without_brackets(cell: str) -> str:
+    return re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", cell)
 
 
 def _is_plainly_unit(cell: str) -> bool:
@@ -151,6 +170,11 @@ def _settle_small_t(
 
 
 def _unknown(sheet: Sheet, title: str, vocabulary: Vocabulary, wants_clock: bool) -> InputError:
+    if stamps.is_stamp(title) or is_number(title):
+        return sheet.header_error(
+            f"{title[:60]!r} is a value, but no row above it names the columns. Give each quantity "
+            f"a column of its own, under a name from: {', '.join(vocabulary.choices[:20])}."
+        )
     hint = f"{unknown_name(title[:60], vocabulary.choices, 'known column')}"
     if other := vocabulary.heading(title.swapcase()):
         hint += f" Capitals count here, so it is not {other.name!r}."

@@ -34,6 +34,11 @@ def is_column(value: Any) -> bool:
     return named and len(value) > 0 and not isinstance(value.keys()[0], str)
 
 
+def is_missing(value: Any) -> bool:
+    """None, or one of pandas's marks for a gap."""
+    return type(value).__name__ in _MISSING
+
+
 def columns_of(source: Any) -> list[tuple[Any, Any]]:
     if hasattr(source, "items"):
         return list(source.items())
@@ -97,7 +102,7 @@ def read_frame(source: Any, label: str) -> Sheet:
 def as_cell(value: Any) -> Cell:
     if isinstance(value, str):
         return value.strip()
-    if type(value).__name__ in _MISSING:
+    if is_missing(value):
         return ""
     if isinstance(value, np.timedelta64 | datetime.timedelta):
         length = float(value / np.timedelta64(1, "s"))
@@ -126,4 +131,4 @@ def _cells(given: Any, label: str, key: Any) -> list[Cell]:
 
 
 def _or_nan(value: Any) -> Any:
-    return math.nan if type(value).__name__ in _MISSING else value
+    return math.nan if is_missing(value) else value

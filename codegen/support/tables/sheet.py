@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from codegen.support.errors import InputError
 from codegen.support.tables.headers import Vocabulary
@@ -28,6 +28,7 @@ class Column:
     title: str
     cells: list[Cell]
     is_index: bool = False  # That of a frame, which need not mean anything.
+    above: str = ""  # The cell above its title.
 
 
 @dataclass(eq=False)
@@ -85,7 +86,9 @@ def no_header(label: str, start: str, vocabulary: Vocabulary) -> InputError:
 def sheet_of(label: str, header: Row, rows: Iterable[Row], line_word: str) -> Sheet:
     """Of the rows below the header."""
     line, titles = header
-    below = list(islice((row for row in rows if row[0] > line), MAX_ROWS + 1))
+    rows = iter(rows)
+    *_, above = [], *(cells for _, cells in takewhile(lambda row: row[0] < line, rows))
+    below = list(islice(rows, MAX_ROWS + 1))
     if len(below) > MAX_ROWS:
         raise too_long(label)
     width = max(place for place, title in enumerate(titles, 1) if title != "")
@@ -95,5 +98,7 @@ def sheet_of(label: str, header: Row, rows: Iterable[Row], line_word: str) -> Sh
         Column(as_text(title), [cells[i] if i < len(cells) else "" for _, cells in below])
         for i, title in enumerate(titles[:width])
     ]
+    for column, cell in zip(columns, above, strict=False):
+        column.above = as_text(cell)
     beyond = [next((one for one in cells[width:] if one != ""), "") for _, cells in below]
     return Sheet(label, [*columns, Column("", beyond)], [k for k, _ in below], line, line_word)

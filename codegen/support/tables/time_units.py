@@ -1,5 +1,6 @@
 """Units of time, by the ways in which they are written."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -24,6 +25,11 @@ CHOICES = ", ".join(names.split()[0] for names in _UNITS.values())
 def seconds_in(unit: str) -> Fraction | None:
     """None if it is no unit of time."""
     return _SECONDS.get(unit.casefold().removesuffix("."))
+
+
+def unit_lasting(seconds: float) -> str | None:
+    found = (names for length, names in _UNITS.items() if math.isclose(length, seconds))
+    return next((names.split()[0] for names in found), None)
 
 
 def check_time_unit(unit: Any) -> Fraction:
