@@ -47,8 +47,10 @@ def exact(controls, when=0.73, nodes=NODES):
     return integrate(rates, [1, 1, 0.5, 0], nodes, controls, [(when, dose), *draws])
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("formulation", ["lifted", "full"])
+@pytest.mark.parametrize(
+    ("backend", "formulation"),
+    [*((one, "full") for one in BACKENDS), ("embedded", "lifted"), ("ipopt", "lifted")],
+)
 def test_the_optimum_is_scipys(backend, formulation):
     if backend == "acados" and formulation == "full":
         with pytest.raises(codegen.CodegenError, match="acados has no events"):

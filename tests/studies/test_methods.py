@@ -13,7 +13,7 @@ from codegen.backends.registry import C_BACKENDS
 from codegen.builder.formulations import formulate
 from codegen.builder.options import Options
 from codegen.cli.loading import bundled_names
-from codegen.problems import enzyme
+from codegen.problems import enzyme, pollu
 from codegen.transcription.steps import choose_equal_steps
 
 METHODS = ["qssa", "zdp2", "zdp3", "zdp2-slow", "lebiedz-unger"]
@@ -68,8 +68,11 @@ def test_lebiedz_unger_in_each_formulation(formulation):
     )
 
 
-@pytest.mark.parametrize("name", bundled_names())
-@pytest.mark.parametrize("backend", C_BACKENDS)
+# IPOPT takes half a minute on the equal steps of pollu, which has a test of its own below.
+PAIRS = [(n, b) for n in bundled_names() for b in C_BACKENDS if (n, b) != ("pollu", "acados")]
+
+
+@pytest.mark.parametrize(("name", "backend"), PAIRS)
 def test_the_back_ends_agree(name, backend):
     """Each with IPOPT on its own steps, since acados takes equal ones."""
     problem = importlib.import_module(f"codegen.problems.{name}").problem
@@ -87,3 +90,9 @@ def test_the_back_ends_agree(name, backend):
         # The plain program leaves in what an integration error takes below zero.
         wanted = np.maximum(values, 0) if key in interface.states else values
         assert solution[key] == pytest.approx(wanted, abs=1e-3 * np.abs(values).max())
+
+
+def test_acados_solves_pollu_as_well_as_the_embedded_iteration():
+    found, expected = (solver("pollu", "lifted", one).solve() for one in ("acados", "embedded"))
+    replayed, wanted = (codegen.replay(pollu.problem, one).objective for one in (found, expected))
+    assert found.backend == "acados" and replayed == pytest.approx(wanted, rel=1e-5)
