@@ -54,8 +54,9 @@ def kind_of(text: str) -> Kind | None:
     return next((kind for sign, kind in _BY_PATTERN if re.search(sign, text, re.MULTILINE)), None)
 
 
-def refuse_other_kinds(text: str, label: str, *wanted: Kind) -> None:
-    """A text of no known kind is left to the parser, which says where it goes wrong."""
+def checked_kind(text: str, label: str, *wanted: Kind) -> Kind | None:
+    """Refuses any other. A text of no known kind is left to the parser, which names its fault."""
     kind = kind_of(text)
     if kind is not None and kind not in wanted:
         raise InputError(f"{label} is {kind.name}. {kind.remedy}.")
+    return kind

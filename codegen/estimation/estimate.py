@@ -4,10 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from codegen.backends.exchange import USABLE
-from codegen.model.vectors import members
+from codegen.model.vectors import stacked
 from codegen.support.errors import unknown_name
 
 _USABLE = {status.name.lower() for status in USABLE}
@@ -50,9 +48,9 @@ class Estimate(Mapping[str, float]):
     def __getitem__(self, name: str) -> Any:
         if name in self.columns:
             return self.columns[name]
-        if not (own := members(name, self.columns)):
+        if (vector := stacked(name, self.columns)) is None:
             raise unknown_name(name, self.columns, "estimate")
-        return np.array([self.columns[one] for one in own])
+        return vector
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

@@ -40,6 +40,11 @@ def triggers(model: Model) -> ca.SX:
     return column(event.trigger for event in model.events)
 
 
+def _levels(model: Model) -> ca.Function:
+    """The triggers, of the parameters, the free parameters and the time."""
+    return ca.Function("levels", model.arguments[3:], [triggers(model)])
+
+
 def increments(model: Model, fires: ca.SX) -> ca.SX:
     """The change of the states by the events that fire, one after the other."""
     z, total = model.arguments[0], ca.SX.zeros(len(model.states))
@@ -52,7 +57,7 @@ def increments(model: Model, fires: ca.SX) -> ca.SX:
 
 def have_happened(model: Model, times: Array, parameters: Array) -> np.ndarray:
     """Whether an event lies at each time and counts as past there, as one of `time >= t` does."""
-    levels = ca.Function("levels", model.arguments[3:], [triggers(model)])
+    levels = _levels(model)
     free = [item.start for item in model.free]
     now, before = (
         levels(parameters, free, one[None]).full() for one in (times, just_before(times))
@@ -84,7 +89,7 @@ def check_profiles(model: Model, nodes: Array, parameters: Array, free: Array) -
     """A trigger is followed in time. If a step of a parameter raised it, nothing would fire."""
     if not model.events or not (steps := np.diff(parameters[:, : len(nodes)], axis=1)).any():
         return
-    levels = ca.Function("levels", model.arguments[3:], [triggers(model)])
+    levels = _levels(model)
     used = np.array(ca.which_depends(triggers(model), model.arguments[3], 1, False))
     for k in np.flatnonzero(steps[used].any(axis=0)) + 1:
         before, after = (np.array(levels(parameters[:, j], free, nodes[k])) for j in (k - 1, k))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from codegen.model.vectors import members
+from codegen.model.vectors import stacked
 from codegen.numerics.arrays import Array
 from codegen.support.errors import unknown_name
 
@@ -32,9 +32,9 @@ class Series(Mapping[str, Array]):
     def __getitem__(self, name: str) -> Array:
         if name in self.columns:
             return self.columns[name]
-        if not (own := members(name, self.columns)):
+        if (vector := stacked(name, self.columns)) is None:
             raise unknown_name(name, self.columns, "result")
-        return np.column_stack([self.columns[one] for one in own])
+        return vector
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

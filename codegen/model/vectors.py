@@ -24,13 +24,19 @@ def members(name: Any, known: Collection[str]) -> list[str]:
     return found
 
 
+def stacked(name: str, results: Mapping[str, Any]) -> np.ndarray | None:
+    """A vector's members, as the last axis of an array; None if there is no such vector."""
+    own = members(name, results)
+    return np.stack([results[one] for one in own], axis=-1) if own else None
+
+
 class ByName(dict[str, Any]):
-    """Results, in which a vector's name gives its members, as the last axis of an array."""
+    """Results, in which a vector's name gives its members."""
 
     def __missing__(self, name: str) -> Any:
-        if not (own := members(name, self)):
+        if (vector := stacked(name, self)) is None:
             raise KeyError(name)
-        return np.stack([self[one] for one in own], axis=-1)
+        return vector
 
 
 def meant(name: str, known: Collection[str]) -> list[str]:

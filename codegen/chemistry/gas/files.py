@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from codegen.chemistry.archives import unpacked
-from codegen.chemistry.file_kinds import CANTERA, CHEMKIN, kind_of, refuse_other_kinds
+from codegen.chemistry.file_kinds import CANTERA, CHEMKIN, checked_kind
 from codegen.chemistry.gas.phases import Phases
 from codegen.chemistry.gas.yaml_reader import Node, read_yaml
 from codegen.chemistry.gas.yaml_writer import write_yaml
@@ -43,8 +43,7 @@ def load_gas(path: Any, phase: str | None, thermo: Any) -> Any:
         source = copies.find(path, Path())
         text = read_text(source, "mechanism file", MAX_BYTES, unpacked)
         label = f"The mechanism file {str(path)!r}"
-        refuse_other_kinds(text, f"The file {str(path)!r}", CANTERA, CHEMKIN)
-        kind = kind_of(text)
+        kind = checked_kind(text, f"The file {str(path)!r}", CANTERA, CHEMKIN)
         if kind is None and Path(source).suffix.lower() not in (".yaml", ".yml"):
             raise InputError(
                 f"{label} is neither Cantera YAML (with 'phases:'), Chemkin (with ELEMENTS, "

@@ -6,7 +6,7 @@ import os
 import casadi as ca
 
 from codegen.chemistry.archives import unpacked
-from codegen.chemistry.file_kinds import SBML, refuse_other_kinds
+from codegen.chemistry.file_kinds import SBML, checked_kind
 from codegen.chemistry.sbml.components import Components, read_components
 from codegen.chemistry.sbml.document import parse
 from codegen.chemistry.sbml.dynamics import SbmlEquations, assign_roles, require_values
@@ -47,7 +47,7 @@ def from_sbml(path: str | os.PathLike[str], horizon: float = 10.0, intervals: in
     """
     problem = Problem("sbml", horizon, intervals)
     text = read_text(path, "SBML file", MAX_BYTES, unpacked)
-    refuse_other_kinds(text, f"The file {str(path)!r}", SBML)
+    checked_kind(text, f"The file {str(path)!r}", SBML)
     if not text.lstrip().startswith("<"):
         raise InputError(
             f"The file {str(path)!r} begins with {text.lstrip()[:30]!r}, so it is no XML. Give an "

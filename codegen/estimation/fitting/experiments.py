@@ -14,9 +14,7 @@ from codegen.numerics.arrays import Array
 from codegen.support.errors import InputError
 
 MAX_EXPERIMENTS = 1000
-_JUST_AFTER = (
-    1e-9  # Of an experiment: ten times the margin that the integrator keeps from an event.
-)
+_JUST_AFTER = 1e-9  # Of an experiment: ten times the integrator's margin at an event.
 
 
 @dataclass(frozen=True, eq=False)
