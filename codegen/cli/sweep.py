@@ -24,6 +24,7 @@ from codegen.cli.solvers import (
 )
 from codegen.cli.terminal import number, print_facts, print_json, print_table
 from codegen.model.model import Model, names
+from codegen.model.problem import without_factors
 from codegen.runtime.solution import Solution
 from codegen.studies.sweep import LOST, as_finished
 from codegen.studies.sweep_cases import read_cases
@@ -68,15 +69,17 @@ def command(
     """Solve many initial states or parameter sets, on all cores or a cluster."""
     if workers and scheduler:
         raise InputError("A cluster has its own workers; give --workers or --scheduler.")
-    model = load_problem(problem).freeze(chosen.intervals)
+    loaded = load_problem(problem)
+    model = loaded.freeze(chosen.intervals)
     settings = parse_settings(model, chosen.changes)
     sheet = read_cases(cases, names(model.states), names(model.parameters))
     solver = one_solver(model, chosen)
 
     given = [[label, *row] for label, row in zip(sheet.labels, sheet.rows, strict=True)]
     results = [*_FIGURES, *_trajectory_columns(model)]
-    # The unit of time changes no result, and imported problems in stored sweeps had none.
-    solved = replace(settings.as_defaults(model), time_unit=None)
+    # Stored sweeps know no unit of time and no factors of 1, neither of which changes a result.
+    plain = without_factors(loaded, [*settings.parameters, *sheet.names]).freeze(chosen.intervals)
+    solved = replace(settings.as_defaults(plain), time_unit=None)
     common = ascii((solved.fingerprint, solver_facts(solver)))
     header = ["case", *sheet.names, *results, "message"]
     accuracy, described = solver.interface.accuracy, [common + ascii(row) for row in given]

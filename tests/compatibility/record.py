@@ -46,6 +46,9 @@ def record(folder):
     fingerprint = surface.enzyme.freeze().fingerprint
     write("results.json", {"casadi": casadi.__version__, "fingerprint": fingerprint})
 
+    boundary = Path(__file__).with_name("released") / "boundary.xml"
+    fingerprint = codegen.from_sbml(shutil.copy(boundary, folder)).freeze().fingerprint
+    write("boundary.json", {"casadi": casadi.__version__, "fingerprint": fingerprint})
     write("imported.json", surface.imported_fingerprints())
 
     solution = solver.solve({"s": 2.0}, {"eps": 1e-5}, bounds={"u": (0, 2.5)})

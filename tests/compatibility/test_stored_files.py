@@ -13,6 +13,7 @@ import codegen
 from codegen.cli import journal
 from codegen.cli.app import run
 from codegen.model.model import Model
+from codegen.model.problem import without_factors
 from tests.compatibility import surface
 from tests.compatibility.files import FOLDER, recorded
 from tests.generated.tools import contents
@@ -74,6 +75,15 @@ def test_imported_mechanisms_are_the_models_of_released_sweeps():
     if found["versions"] != written["versions"]:
         pytest.skip("Another CasADi or Cantera may write the same model anew.")
     assert found == written
+
+
+def test_an_amount_changes_a_sweeps_key_only_if_its_compartment_is_swept():
+    written = recorded("boundary")
+    if casadi.__version__ != written["casadi"]:
+        pytest.skip("Another CasADi may write the same model anew.")
+    problem = codegen.from_sbml(FOLDER / "boundary.xml")
+    kept, swept = (without_factors(problem, [name]).freeze().fingerprint for name in "Ac")
+    assert kept == written["fingerprint"] != swept == problem.freeze().fingerprint
 
 
 def test_results_in_a_newer_format_are_left_alone(results, capsys, monkeypatch):
